@@ -1,0 +1,1 @@
+"""From a checked model to its regeneration structure, numbers, closed forms and generated code."""
