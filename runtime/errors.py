@@ -1,0 +1,13 @@
+"""What the numerical methods raise."""
+
+
+class NumericError(ArithmeticError):
+    """There is no trustworthy answer; the message says why."""
+
+
+class LawError(ValueError):
+    """A law was given a value it cannot take; `argument` names the one to blame."""
+
+    def __init__(self, message: str, argument: str = "") -> None:
+        super().__init__(message)
+        self.argument = argument
