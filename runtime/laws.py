@@ -1,6 +1,7 @@
 """The laws of clocks. A real parameter is a float, or a 1-D array for a batch of parameter points."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -118,22 +119,21 @@ def make_law(family: str, **arguments: Real) -> Law:
             _require_argument(value > 0, name, value, "must be positive")
     with np.errstate(all="ignore"):
         law = _simplest_law(family, given)
-        in_range = all(np.all(np.isfinite(value)) for value in vars(law).values())
-        in_range = in_range and np.all(np.isfinite(law.mean))
-        in_range = in_range and (family in ("det", "uniform") or np.all(law.mean > 0))
-    if not in_range:
+        mean = law.mean
+    overflows = not all(np.all(np.isfinite(value)) for value in (mean, *vars(law).values()))
+    if overflows or (family not in ("det", "uniform") and np.any(mean == 0)):
         blamed = next(name for name in ("sigma", "shape", *reversed(given)) if name in given)
         raise LawError(f"this {family} law is beyond the range of floating-point numbers", blamed)
     return law
 
 
-def make_mixture(weights: tuple[Real, ...] | list[Real], parts: tuple[Law, ...] | list[Law]) -> Law:
+def make_mixture(weights: Sequence[Real], parts: Sequence[Law]) -> Law:
     """The law that follows each part with the probability given by its weight."""
     if not parts or len(weights) != len(parts):
         raise LawError("a mixture needs at least one part, and one weight for each", "weights")
     shares = [_as_real(weight) for weight in weights]
     for share in shares:
-        _require_argument(share >= 0, "weights", share, "must not be negative", "one is")
+        _require_argument(np.greater_equal(share, 0), "weights", share, "must not be negative", "one is")
     total = sum(shares)
     _require_argument(abs(total - 1) <= 1e-12, "weights", total, "must sum to 1", "they sum to")
     return parts[0] if len(parts) == 1 else Mixture(tuple(share / total for share in shares), tuple(parts))
@@ -144,7 +144,7 @@ def _simplest_law(family: str, given: dict[str, Any]) -> Law:
         return Deterministic(given["time"])
     if family == "uniform":
         low, high = given["low"], given["high"]
-        _require_argument(high >= low, "high", high, "must not be below the low end")
+        _require_argument(np.greater_equal(high, low), "high", high, "must not be below the low end")
         return Deterministic(low) if np.all(low == high) else Uniform(low, high)
     if family == "lognormal":
         if "mu" in given:

@@ -151,6 +151,8 @@ def _in_own_unit(law: Law) -> tuple[Law, Real]:
     match law:
         case Deterministic(time):
             return Deterministic(1.0), time
+        case Uniform(low, high) if not np.any(low):
+            return Uniform(0.0, 1.0), high
         case Gamma(shape, rate):
             return Gamma(shape, 1.0), 1 / rate
         case Weibull(shape, scale):

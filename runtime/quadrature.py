@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Array, Deterministic, Erlang, Law, Lognormal, Mixture, Real, Uniform, Weibull
@@ -108,19 +109,20 @@ def _uniform_rule(
 def _pruned_rule(times: Array, log_weights: Array, fastest: float, degree: int) -> tuple[Array, Array]:
     """Drop the tails that no admissible integrand can make matter, and normalise."""
 
-    def matters(score: Array) -> Array:
+    def matters(score: Array) -> NDArray[np.bool_]:
         return score >= score.max(axis=-1, keepdims=True) - _LOG_NEGLIGIBLE
 
-    def span(mask: Array) -> Array:
+    def span(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
         return np.flatnonzero(np.atleast_2d(mask).any(axis=0))
 
+    alive = (log_weights > -_LOG_UNDERFLOW) & np.isfinite(times)
     times = np.minimum(times, np.finfo(float).max)
     log_times = np.log(np.maximum(times, np.finfo(float).tiny))
-    alive = log_weights > -_LOG_UNDERFLOW
+    # Nodes that cannot be represented must not carry a visible share of the mean.
     if np.any(matters(log_weights + log_times + 10 * alive) & ~alive):
         raise NumericError("a clock's law has too heavy a tail for floating-point numbers")
     first = max(int(span(matters(log_weights - fastest * times))[0]), int(span(alive)[0]))
-    first = min(first, int(span(matters(log_weights))[0]))
+    first = min(first, int(span(matters(log_weights))[0]))  # rounding can swamp the score above
     last = min(int(span(matters(log_weights + degree * log_times))[-1]), int(span(alive)[-1]))
     weights = np.exp(log_weights[..., first : last + 1])
     weights /= weights.sum(axis=-1, keepdims=True)
