@@ -1,0 +1,88 @@
+"""Exact arithmetic, so that `0.06 + 0.94` is 1 and `1 - p` keeps its digits."""
+
+import decimal
+import math
+import sys
+from decimal import Decimal
+from fractions import Fraction
+
+from relc.dsl.diagnostics import error
+from relc.dsl.evaluation import OPERATORS, Evaluator
+from relc.dsl.syntax import Expr, Number
+
+Real = Fraction | float  # a float only for infinity
+
+# Where exactness is impossible or its digits would pile up, this many still outlast any cancellation in doubles.
+_CONTEXT = decimal.Context(prec=350, Emax=400, Emin=-700, traps=[decimal.Overflow, decimal.InvalidOperation])
+_MOST_BITS = 5000
+_LARGEST = int(sys.float_info.max)
+
+
+class ExactEvaluator(Evaluator[Real]):
+    def number(self, node: Number) -> Real:
+        return node.value
+
+    def binary(self, symbol: str, left: Real, right: Real, node: Expr) -> Real:
+        try:
+            return _bounded(_power(left, right) if symbol == "^" else OPERATORS[symbol](left, right))
+        except ZeroDivisionError:
+            raise error("this divides by zero", node.span, "check the values of its parameters") from None
+        except (OverflowError, decimal.Overflow):
+            raise _too_large(node) from None
+        except (ValueError, decimal.InvalidOperation):
+            fix = (
+                "a negative number has only whole powers" if symbol == "^" else "one of its terms is infinite"
+            )
+            raise error("this has no value", node.span, fix) from None
+
+    def function(self, name: str, arguments: list[Real], node: Expr) -> Real:
+        if name in ("min", "max"):
+            return min(arguments) if name == "min" else max(arguments)
+        (value,) = arguments
+        if (name == "log" and value <= 0) or (name == "sqrt" and value < 0):
+            message = f"`{name}` is not defined at {float(value):g}"
+            raise error(message, node.span, "check the values of its parameters")
+        try:
+            function = {"exp": _CONTEXT.exp, "log": _CONTEXT.ln, "sqrt": _CONTEXT.sqrt}[name]
+            return _bounded(_from_decimal(function(_to_decimal(value))))
+        except (OverflowError, decimal.Overflow):
+            raise _too_large(node) from None
+
+
+def exact(value: float) -> Real:
+    """A float as the decimal that it prints as: whoever passes 0.1 means one tenth."""
+    return Fraction(repr(float(value))) if math.isfinite(value) else float(value)
+
+
+def _too_large(node: Expr) -> Exception:
+    return error("this number is too large", node.span, "values must stay below 1e308")
+
+
+def _power(base: Real, exponent: Real) -> Real:
+    if base == 0 and exponent < 0:
+        raise ZeroDivisionError
+    if isinstance(base, Fraction) and isinstance(exponent, Fraction) and exponent.denominator == 1:
+        size = max(base.numerator.bit_length(), base.denominator.bit_length())
+        if size * abs(exponent) <= _MOST_BITS:
+            return base**exponent.numerator
+    return _from_decimal(_CONTEXT.power(_to_decimal(base), _to_decimal(exponent)))
+
+
+def _bounded(value: Real) -> Real:
+    if isinstance(value, float):
+        if math.isnan(value):
+            raise ValueError
+        return value if math.isinf(value) else Fraction(value)
+    if abs(value.numerator) > _LARGEST and abs(value) > _LARGEST:
+        raise OverflowError
+    return _from_decimal(_to_decimal(value)) if value.denominator.bit_length() > _MOST_BITS else value
+
+
+def _to_decimal(value: Real) -> Decimal:
+    if isinstance(value, float):
+        return Decimal(value)
+    return _CONTEXT.divide(Decimal(value.numerator), Decimal(value.denominator))
+
+
+def _from_decimal(value: Decimal) -> Real:
+    return Fraction(value) if value.is_finite() else float(value)

@@ -1,0 +1,286 @@
+"""Statements to a checked model."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from relc.dsl.dependencies import evaluation_order
+from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, error, warning
+from relc.dsl.laws import check_law
+from relc.dsl.model import (
+    PROFIT,
+    Claim,
+    Clock,
+    Definition,
+    Model,
+    MoneyTerm,
+    Parameter,
+    Rule,
+    State,
+    StateVariable,
+    Transition,
+)
+from relc.dsl.parser import state_identifier, unquote
+from relc.dsl.resolver import Allow, Resolver, check_nesting
+from relc.dsl.scope import Scope
+from relc.dsl.source import Source, Span
+from relc.dsl.syntax import Call, Expr, Kernel, Label, Name, Number, Operation, Statement, Unary, walk
+
+T = TypeVar("T")
+_VALUE_KINDS = {"param": "parameter", "let": "let", "clock": "clock", "measure": "measure", "var": "variable"}
+
+
+def check(source: Source, statements: Sequence[Statement], scope: Scope | None = None) -> Model:
+    """The model that some statements declare. A `scope` passed in is left holding its names and their uses."""
+    return _Checker(source, statements, scope or Scope()).model()
+
+
+class _Checker:
+    def __init__(self, source: Source, statements: Sequence[Statement], scope: Scope) -> None:
+        self.source = source
+        self.scope = scope
+        self.problems = Problems()
+        self.resolver = Resolver(scope, self.problems)
+        self.by_kind: dict[str, list[Statement]] = defaultdict(list)
+        # Statements come in any order, so every name is declared before any is looked up.
+        for statement in statements:
+            with self.problems.gather():
+                self._declare(statement)
+                self.by_kind["money" if statement.kind in ("revenue", "cost") else statement.kind].append(
+                    statement
+                )
+        if self.by_kind["money"]:
+            self._declare_profit(self.by_kind["money"][0].span)
+
+    def model(self) -> Model:
+        self._check_style()
+        parameters = {item.name: item for item in self._each("param", self._parameter)}
+        lets = {item.name: item for item in self._each("let", self._definition)}
+        clocks = {item.name: item for item in self._each("clock", self._clock)}
+        measures = {item.name: item for item in self._each("measure", self._definition)}
+        labels = {item.name: item for item in self._each("label", self._definition)}
+        money = self._each("money", self._money)
+        if money:
+            measures[PROFIT] = _profit(money)
+        states = {item.name: item for item in self._each("state", self._state)}
+        variables = {item.name: item for item in self._each("var", self._variable)}
+        transitions = self._each("transition", self._transition)
+        rules = self._each("rule", self._rule)
+        claims = self._each("claim", self._claim)
+        initial = self._only("`initial` state", [s for s in self.by_kind["state"] if "initial" in s.parts[1]])
+        title, time_unit = (
+            self._only(f"`{kind}` statement", self.by_kind[kind]) for kind in ("model", "time")
+        )
+        with self.problems.gather():
+            order = evaluation_order({**parameters, **lets, **clocks, **measures})
+            labels = {name: labels[name] for name in evaluation_order(labels, Label)}
+        self.problems.raise_if_any()
+        return Model(
+            source=self.source,
+            title=unquote(title),
+            time_unit=unquote(time_unit),
+            parameters=parameters,
+            lets=lets,
+            clocks=clocks,
+            measures=measures,
+            order=order,
+            labels=labels,
+            states=states,
+            initial=state_identifier(initial).name if initial else next(iter(states), ""),
+            transitions=transitions,
+            variables=variables,
+            rules=rules,
+            money=money,
+            claims=claims,
+            warnings=tuple(self._unused()),
+        )
+
+    def _each(self, kind: str, build: Callable[[Statement], T]) -> tuple[T, ...]:
+        built = []
+        for statement in self.by_kind[kind]:
+            with self.problems.gather():
+                built.append(build(statement))
+        return tuple(built)
+
+    def _only(self, what: str, statements: Sequence[Statement]) -> Any:
+        """The first part of a statement that a model may have just one of."""
+        for extra in statements[1:]:
+            note = ("the first is here", statements[0].span)
+            self.problems.add(
+                Diagnostic(f"a model has only one {what}", extra.span, "remove one", notes=(note,))
+            )
+        return statements[0].parts[0] if statements else None
+
+    def _declare(self, statement: Statement) -> None:
+        kind, parts, _ = statement
+        if kind in _VALUE_KINDS:
+            self.scope.values.declare(parts[0], _VALUE_KINDS[kind])
+            if kind == "var":
+                _refuse_keyword(parts[0])
+        elif kind == "label":
+            self.scope.labels.declare(parts[0], "label")
+            _refuse_keyword(parts[0])
+        elif kind == "state":
+            for label in parts[2] or ():
+                self.scope.labels.mention(label, "label")
+            self.scope.states.declare(state_identifier(parts[0]), "state")
+        elif kind in ("transition", "rule"):
+            for event in parts[2][2] or ():
+                self.scope.events.mention(event, "event")
+
+    def _declare_profit(self, span: Span) -> None:
+        if clash := self.scope.values.find(PROFIT):
+            message = "`profit` is taken: a model with revenue or cost gets that measure by itself"
+            self.problems.add(Diagnostic(message, clash.span, "choose another name"))
+        self.scope.values.mention(Name(PROFIT, span=span), "measure")
+
+    def _check_style(self) -> None:
+        explicit = self.by_kind["state"] or self.by_kind["transition"]
+        by_rules = self.by_kind["var"] or self.by_kind["rule"]
+        if explicit and by_rules:
+            first, second = sorted((explicit[0].span, by_rules[0].span), key=lambda span: span.start)
+            fix = "list states with `state` and `i -> j`, or describe them with `var` and `when`"
+            note = ("the other style is used here", first)
+            raise RelcError(Diagnostic("a model uses `state` or `var`, not both", second, fix, notes=(note,)))
+        if not self.by_kind["state"] and not self.by_kind["var"]:
+            fix = "declare one with `state 0: up`; `relc example` prints a whole model"
+            self.problems.add(Diagnostic("this model has no states", Span(self.source, 0, 0), fix))
+            self.problems.raise_if_any()
+
+    def _parameter(self, statement: Statement) -> Parameter:
+        name, value, description = statement.parts
+        return Parameter(name.name, value and self.resolver.number(value), unquote(description), name.span)
+
+    def _definition(self, statement: Statement) -> Definition:
+        name, value, description = statement.parts
+        if statement.kind == "label":
+            value = self.resolver.condition(value)
+        else:
+            value = self.resolver.number(
+                value, Allow.MEASURES if statement.kind == "measure" else Allow.CONSTANTS
+            )
+        return Definition(name.name, value, unquote(description), name.span)
+
+    def _clock(self, statement: Statement) -> Clock:
+        name, law, description = statement.parts
+        return Clock(name.name, law and check_law(law, self.resolver), unquote(description), name.span)
+
+    def _money(self, statement: Statement) -> MoneyTerm:
+        value, description = statement.parts
+        value = self.resolver.number(value, Allow.MEASURES)
+        return MoneyTerm(
+            "cost" if statement.kind == "cost" else "revenue", value, unquote(description), statement.span
+        )
+
+    def _state(self, statement: Statement) -> State:
+        identifier, traits, labels, last_description = statement.parts
+        words = [trait for trait in (*traits, last_description) if isinstance(trait, str)]
+        descriptions = [word for word in words if not word.isalpha()]
+        assertions = {str(word) for word in words if word in ("regenerative", "via")}
+        if len(assertions) > 1:
+            fix = "say neither for a state that is entered both ways"
+            raise error("a state cannot be both `regenerative` and `via`", statement.span, fix)
+        if len(descriptions) > 1:
+            raise error("this state has two descriptions", statement.span, "join them in one pair of quotes")
+        for label in labels or ():
+            _refuse_keyword(label)
+            if any(
+                self.scope.labels.find(label.name) is self.scope.labels.find(s.parts[0].name)
+                for s in self.by_kind["label"]
+            ):
+                raise error(
+                    f"`{label.name}` is defined by a `label` statement", label.span, "use one or the other"
+                )
+        return State(
+            name=state_identifier(identifier).name,
+            description=unquote(next(iter(descriptions), None)),
+            labels=tuple(dict.fromkeys(map(self.scope.label, labels or ()))),
+            asserted=next(iter(assertions), None),
+            holds=self._clocks(name for trait in traits if isinstance(trait, tuple) for name in trait),
+            span=statement.span,
+        )
+
+    def _variable(self, statement: Statement) -> StateVariable:
+        name, low, high, start, description = statement.parts
+        low, high, start = (self.resolver.number(bound) for bound in (low, high, start or low))
+        return StateVariable(name.name, low, high, start, unquote(description), name.span)
+
+    def _transition(self, statement: Statement) -> Transition:
+        firing = self._firing(statement, Allow.CONSTANTS)
+        source, target = (self.scope.state(state_identifier(end)) for end in statement.parts[:2])
+        return Transition(source, target, *firing, statement.span)
+
+    def _rule(self, statement: Statement) -> Rule:
+        guard = self.resolver.condition(statement.parts[0])
+        assignments: dict[str, Expr] = {}
+        for name, value in statement.parts[1]:
+            variable = self.scope.values.require(
+                name, "variable", f"declare it with `var {name.name}: 0..N = 0`"
+            )
+            if variable in assignments:
+                raise error(
+                    f"`{variable}` is assigned twice", name.span, "assignments happen at once; keep one"
+                )
+            assignments[variable] = self.resolver.number(value, Allow.VARIABLES)
+        return Rule(
+            guard, tuple(assignments.items()), *self._firing(statement, Allow.VARIABLES), statement.span
+        )
+
+    def _firing(
+        self, statement: Statement, allow: Allow
+    ) -> tuple[str | None, Expr, tuple[str, ...], tuple[str, ...]]:
+        (clock, weight), restarts, events = statement.parts[2]
+        return (
+            clock and self.scope.clock(clock),
+            self.resolver.number(weight, allow) if weight else Number(Fraction(1), "1", span=statement.span),
+            self._clocks(restarts or ()),
+            tuple(map(self.scope.event, events or ())),
+        )
+
+    def _clocks(self, names: Iterable[Name]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(self.scope.clock, names)))
+
+    def _claim(self, statement: Statement) -> Claim:
+        left, right, reason = statement.parts
+        for side in (left, right):
+            check_nesting(side)
+        allow = Allow.MEASURES
+        if any(self._is_function_of_time(node) for side in (left, right) for node in walk(side)):
+            allow |= Allow.TIME
+        left, right = self.resolver.number(left, allow), self.resolver.number(right, allow)
+        return Claim(left, right, None if reason is None else unquote(reason), statement.span)
+
+    def _is_function_of_time(self, node: Expr) -> bool:
+        match node:
+            case Kernel("q") | Call("cdf" | "sf" | "conv") | Operation(("©", *_)):
+                return True
+            case Call(function):
+                symbol = self.scope.values.find(function)
+                return symbol is not None and symbol.kind == "clock"
+        return False
+
+    def _unused(self) -> Iterator[Diagnostic]:
+        used = {symbol.name for _, symbol in self.scope.values.uses}
+        for kind in ("param", "clock"):
+            for name in (statement.parts[0] for statement in self.by_kind[kind]):
+                if name.name not in used:
+                    yield warning(
+                        f"the {_VALUE_KINDS[kind]} `{name.name}` is never used", name.span, "use or remove it"
+                    )
+
+
+def _refuse_keyword(name: Name) -> None:
+    if name.name == "not":
+        raise error(
+            "`not` is a keyword in conditions, and cannot serve as this name", name.span, "choose another"
+        )
+
+
+def _profit(money: Sequence[MoneyTerm]) -> Definition:
+    first, *rest = money
+    value = first.value if first.kind == "revenue" else Unary("-", first.value, span=first.span)
+    if rest:
+        signs = tuple("+" if term.kind == "revenue" else "-" for term in rest)
+        value = Operation(signs, (value, *(term.value for term in rest)), span=first.span)
+    return Definition(PROFIT, value, "revenues less costs", first.span)

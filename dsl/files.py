@@ -1,0 +1,50 @@
+"""Reading a model's file."""
+
+import os
+
+from relc.dsl import limits
+from relc.dsl.diagnostics import error
+from relc.dsl.names import closest
+from relc.dsl.source import Source, decode
+
+
+def read_source(path: str | os.PathLike[str]) -> Source:
+    name = os.fspath(path)
+    try:
+        with open(name, "rb") as file:
+            data = file.read(limits.MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise error(f"cannot read {name}: there is no such file", help=_similar_file(name)) from None
+    except (OSError, ValueError) as failure:
+        reason = getattr(failure, "strerror", None) or failure
+        raise error(f"cannot read {name}: {reason}", help="give the path of a readable .rel file") from None
+    check_size(name, len(data))
+    try:
+        if data.startswith((b"PK\x03\x04", b"%PDF", b"{\\rtf")):
+            raise UnicodeError("a word processor's document")
+        return Source(name, decode(data))
+    except UnicodeError:
+        raise error(
+            f"{name} is not a plain text file", help="save the model as plain text, in UTF-8"
+        ) from None
+
+
+def check_size(name: str, size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise error(
+            f"{name} is larger than {limits.MAX_FILE_BYTES // 1_000_000} MB",
+            help="describe a model of this size with `var` and `when` rules",
+        )
+
+
+def _similar_file(path: str) -> str:
+    folder, name = os.path.split(path)
+    try:
+        match = closest(name, (other for other in os.listdir(folder or ".") if ".rel" in other))
+    except OSError:
+        match = None
+    return (
+        f"did you mean {os.path.join(folder, match)}?"
+        if match
+        else "`relc example` prints a model to start from"
+    )

@@ -1,0 +1,8 @@
+"""How large a model's text may be. Each limit lies far above real use."""
+
+MAX_FILE_BYTES = 16_000_000
+MAX_STATEMENT_CHARACTERS = 200_000
+MAX_NESTING = 100
+MAX_NAME_CHARACTERS = 200
+MAX_NUMBER_CHARACTERS = 400
+MAX_EXPONENT = 300  # numbers as typed lie between 1e-300 and 1e300

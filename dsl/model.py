@@ -1,0 +1,183 @@
+"""The checked model: every name resolved and spelled as declared, every expression of the right kind."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from relc.dsl.diagnostics import Diagnostic, error
+from relc.dsl.names import canonical, suggestion
+from relc.dsl.printer import show
+from relc.dsl.source import Source, Span
+from relc.dsl.syntax import Expr
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+PROFIT = "profit"
+
+
+class Definition(NamedTuple):
+    """A let, measure or derived label."""
+
+    name: str
+    value: Expr
+    description: str
+    span: Span
+
+
+class Parameter(NamedTuple):
+    name: str
+    value: Expr | None
+    description: str
+    span: Span
+
+
+class LawSpec(NamedTuple):
+    """A law as written, with every argument named. A mixture has parts instead of arguments."""
+
+    family: str
+    arguments: tuple[tuple[str, Expr], ...]
+    parts: tuple[tuple[Expr, "LawSpec"], ...]  # weight, law
+    span: Span | None
+
+    def expressions(self) -> Iterator[Expr]:
+        yield from (value for _, value in self.arguments)
+        for weight, part in self.parts:
+            yield weight
+            yield from part.expressions()
+
+    def __str__(self) -> str:
+        named = {"rate"} if self.family == "exp" else {"time", "low", "high", "k"}
+        shown = [show(value) if key in named else f"{key}={show(value)}" for key, value in self.arguments]
+        shown += [f"{show(weight)}: {part}" for weight, part in self.parts]
+        return f"{self.family}({', '.join(shown)})"
+
+
+class Clock(NamedTuple):
+    name: str
+    law: LawSpec | None
+    description: str
+    span: Span
+
+
+class State(NamedTuple):
+    name: str
+    description: str
+    labels: tuple[str, ...]
+    asserted: str | None  # "regenerative" or "via"
+    holds: tuple[str, ...]
+    span: Span
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Transition:
+    """Equal only to itself: two that read the same are two ways to move, and their rates add up."""
+
+    source: str
+    target: str
+    clock: str | None
+    weight: Expr  # the rate, or with a clock the prob
+    restarts: tuple[str, ...]
+    events: tuple[str, ...]
+    span: Span
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it changes nothing but its counts."""
+        return self.source == self.target and self.clock is None and not self.restarts
+
+
+class StateVariable(NamedTuple):
+    name: str
+    low: Expr
+    high: Expr
+    start: Expr
+    description: str
+    span: Span
+
+
+class Rule(NamedTuple):
+    guard: Expr
+    assignments: tuple[tuple[str, Expr], ...]
+    clock: str | None
+    weight: Expr
+    restarts: tuple[str, ...]
+    events: tuple[str, ...]
+    span: Span
+
+
+class MoneyTerm(NamedTuple):
+    kind: Literal["revenue", "cost"]
+    value: Expr
+    description: str
+    span: Span
+
+
+class Claim(NamedTuple):
+    left: Expr
+    right: Expr
+    refuted: str | None  # the reason, for a known erratum
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    source: Source
+    title: str
+    time_unit: str
+    parameters: dict[str, Parameter]
+    lets: dict[str, Definition]
+    clocks: dict[str, Clock]
+    measures: dict[str, Definition]  # with `profit` last, if there is money
+    order: tuple[str, ...]  # the names above, each after those that it uses
+    labels: dict[str, Definition]  # from `label` statements, each after those that it uses
+    states: dict[str, State]
+    initial: str
+    transitions: tuple[Transition, ...]
+    variables: dict[str, StateVariable]
+    rules: tuple[Rule, ...]
+    money: tuple[MoneyTerm, ...]
+    claims: tuple[Claim, ...]
+    warnings: tuple[Diagnostic, ...]
+
+    @cached_property
+    def graph(self) -> "nx.MultiDiGraph":
+        """States as nodes and transitions as edges, with rates and probs as .rel text."""
+        import networkx as nx
+
+        graph = nx.MultiDiGraph(name=self.title, initial=self.initial)
+        for state in self.states.values():
+            graph.add_node(state.name, description=state.description, labels=state.labels, holds=state.holds)
+        for edge in self.transitions:
+            trigger = (
+                {"clock": edge.clock, "prob": show(edge.weight)}
+                if edge.clock
+                else {"rate": show(edge.weight)}
+            )
+            graph.add_edge(edge.source, edge.target, **trigger, restarts=edge.restarts, events=edge.events)
+        return nx.freeze(graph)
+
+    def parameter_named(self, name: str, span: Span | None = None) -> str:
+        """The declared spelling of a parameter given in any spelling."""
+        if declared := self._spellings.get(canonical(name)):
+            if declared in self.parameters:
+                return declared
+            if declared in self.lets:
+                raise error(
+                    f"`{declared}` is a `let`, which follows its parameters and cannot be set",
+                    span,
+                    "set those parameters, or declare it with `param`",
+                )
+        raise error(f"unknown parameter `{name}`", span, suggestion(name, self.parameters, "parameters"))
+
+    def measure_named(self, name: str) -> str:
+        """The declared spelling of a measure given in any spelling."""
+        declared = self._spellings.get(canonical(name), "")
+        if declared not in self.measures:
+            raise error(f"unknown measure `{name}`", help=suggestion(name, self.measures, "measures"))
+        return declared
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {canonical(name): name for name in self.order}

@@ -1,0 +1,56 @@
+"""When two spellings are one name, and which name a misspelling was meant to be."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from relc.dsl.diagnostics import listing
+
+_SPELLINGS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu "
+    "nu xi omicron pi rho sigma tau upsilon phi chi psi omega"
+)
+_SMALL_LETTERS = dict(zip(_SPELLINGS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK = _SMALL_LETTERS | {word.title(): letter.upper() for word, letter in _SMALL_LETTERS.items()}
+SPELLED = {letter: word for word, letter in GREEK.items()}
+
+_INDEXED = re.compile(r"(.*[^\d_])_?([0-9]+)")
+
+
+def split_index(name: str) -> tuple[str, str]:
+    """A name's stem, with Greek as letters, and its trailing index: `lambda_1` gives `λ` and `1`."""
+    name = unicodedata.normalize("NFKC", name)
+    match = _INDEXED.fullmatch(name)
+    stem, index = match.groups() if match else (name, "")
+    return "_".join(GREEK.get(word, word) for word in stem.split("_")), index
+
+
+@lru_cache(maxsize=4096)
+def canonical(name: str) -> str:
+    """The one spelling that all spellings of a name share."""
+    if name.isascii() and name.isdigit():
+        return name.lstrip("0") or "0"
+    return "".join(split_index(name))
+
+
+def spelled_out(name: str) -> str:
+    """A name with its Greek letters as words: `λ₁` gives `lambda1`."""
+    return "".join(SPELLED.get(letter, letter) for letter in canonical(name))
+
+
+def closest(name: str, known: Iterable[str]) -> str | None:
+    from difflib import get_close_matches
+
+    by_spelling = {spelled_out(candidate).lower(): candidate for candidate in known}
+    matches = get_close_matches(spelled_out(name).lower()[:100], by_spelling, n=1, cutoff=0.65)
+    return by_spelling[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str], plural: str, otherwise: str = "") -> str:
+    """A help line for an unknown name: the likely one, or else the choices."""
+    known = list(known)
+    if match := closest(name, known):
+        return f"did you mean `{match}`?"
+    choices = f"the {plural} are {listing(known)}" if known else f"there are no {plural}"
+    return "; ".join(filter(None, [choices, otherwise]))

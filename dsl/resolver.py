@@ -1,0 +1,298 @@
+"""Checks one expression: its names exist, and each part is of the kind that its place needs."""
+
+import re
+from dataclasses import replace
+from enum import Flag, auto
+from itertools import pairwise
+
+from relc.dsl import limits
+from relc.dsl.diagnostics import Problems, RelcError, error
+from relc.dsl.names import closest, suggestion
+from relc.dsl.parser import state_identifier
+from relc.dsl.scope import Scope
+from relc.dsl.source import Span
+from relc.dsl.syntax import (
+    Call,
+    Expr,
+    Kernel,
+    Keyed,
+    Label,
+    Name,
+    Number,
+    Operation,
+    Time,
+    Unary,
+    Variable,
+)
+
+
+class Allow(Flag):
+    """What an expression may use besides numbers, parameters, lets and laws."""
+
+    CONSTANTS = 0
+    VARIABLES = auto()
+    MEASURES = auto()
+    TIME = auto()
+
+
+# Each function's need, and its arguments: x a number, S a condition, g a clock, v a number in the variables.
+FUNCTIONS: dict[str, tuple[Allow, tuple[str, ...]]] = {
+    "exp": (Allow.CONSTANTS, ("x",)),
+    "log": (Allow.CONSTANTS, ("x",)),
+    "sqrt": (Allow.CONSTANTS, ("x",)),
+    "min": (Allow.CONSTANTS, ("x", "y")),
+    "max": (Allow.CONSTANTS, ("x", "y")),
+    "mean": (Allow.CONSTANTS, ("g",)),
+    "laplace": (Allow.CONSTANTS, ("g", "x", "n")),
+    "fraction": (Allow.MEASURES, ("S",)),
+    "frequency": (Allow.MEASURES, ("event",)),
+    "entries": (Allow.MEASURES, ("S",)),
+    "mean_time_to": (Allow.MEASURES, ("S",)),
+    "average": (Allow.MEASURES, ("v",)),
+    "survival": (Allow.MEASURES, ("S", "T")),
+    "probability": (Allow.MEASURES, ("S", "T")),
+    "time_in": (Allow.MEASURES, ("S", "T")),
+    "cdf": (Allow.TIME, ("g", "t")),
+    "sf": (Allow.TIME, ("g", "t")),
+    "conv": (Allow.TIME, ("a", "b")),
+}
+LOGICAL = ("and", "or")
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_WHERE_ALLOWED = {
+    Allow.VARIABLES: "a variable has a value only in rules, conditions and `average(...)`",
+    Allow.MEASURES: "measures can be used in `measure`, `revenue`, `cost` and `claim`, outside conditions",
+    Allow.TIME: "functions of time can be used only in a claim about them, as in `claim q[0,1](t) = ...`",
+}
+
+
+def check_nesting(expression: Expr) -> None:
+    """Everything after this check may recurse."""
+    level = [expression]
+    for _ in range(limits.MAX_NESTING):
+        if not (level := [child for node in level for child in _parts(node)]):
+            return
+    raise error(
+        f"this expression is nested more than {limits.MAX_NESTING} deep",
+        expression.span,
+        "name its parts with `let`",
+    )
+
+
+def _parts(node: Expr) -> tuple[Expr, ...]:
+    if isinstance(node, Keyed):
+        return (node.value,) if isinstance(node.key, str) else (node.key, node.value)
+    return node.children
+
+
+def comma_or(mistake: RelcError, call: Call) -> RelcError:
+    """A decimal comma splits one argument in two, so it is the likelier cause of a wrong count."""
+    from relc.dsl.syntax_errors import decimal_comma
+
+    return (call.span and decimal_comma(call.span)) or mistake
+
+
+class Resolver:
+    """Returns expressions with names as declared, and records each mistake without stopping."""
+
+    def __init__(self, scope: Scope, problems: Problems) -> None:
+        self._scope = scope
+        self._problems = problems
+
+    def number(self, expression: Expr, allow: Allow = Allow.CONSTANTS) -> Expr:
+        with self._problems.gather():
+            check_nesting(expression)
+            return self._number(expression, allow)
+        return Name("")
+
+    def condition(self, expression: Expr) -> Expr:
+        with self._problems.gather():
+            check_nesting(expression)
+            return self._condition(expression)
+        return Name("")
+
+    def _number(self, node: Expr, allow: Allow) -> Expr:
+        try:
+            return self._resolve_number(node, allow)
+        except RelcError as mistake:
+            self._problems.add(*mistake.diagnostics)
+            return Name("")
+
+    def _resolve_number(self, node: Expr, allow: Allow) -> Expr:
+        match node:
+            case Number():
+                return node
+            case Name():
+                return self._name(node, allow)
+            case Unary("-", operand):
+                return replace(node, operand=self._number(operand, allow))
+            case Operation(operators, operands) if operators[0] not in LOGICAL + COMPARISONS:
+                if operators[0] == "©":
+                    _require(Allow.TIME, allow, "`©`", node.span)
+                return replace(node, operands=tuple(self._number(operand, allow) for operand in operands))
+            case Call():
+                return self._call(node, allow)
+            case Kernel():
+                return self._kernel(node, allow)
+            case Keyed():
+                raise error("only laws take named or weighted arguments", node.span, "to compare, write `==`")
+        raise error(
+            "expected a number, found a condition", node.span, "conditions go in `fraction(...)` and its kin"
+        )
+
+    def _name(self, node: Name, allow: Allow) -> Expr:
+        if Allow.TIME in allow and node.name == "t":
+            return Time("t", span=node.span)
+        symbol = self._scope.values.use(node)
+        if symbol is None:
+            raise self._unknown(node)
+        if symbol.kind == "clock":
+            raise error(
+                f"`{symbol.name}` is a clock, not a number",
+                node.span,
+                f"write `on {symbol.name}` for a transition that it fires, or `mean({symbol.name})` for its mean",
+            )
+        if symbol.kind == "variable":
+            _require(Allow.VARIABLES, allow, f"the variable `{symbol.name}`", node.span)
+            return Variable(symbol.name, span=node.span)
+        if symbol.kind == "measure":
+            _require(Allow.MEASURES, allow, f"the measure `{symbol.name}`", node.span)
+        return Name(symbol.name, span=node.span)
+
+    def _unknown(self, node: Name) -> RelcError:
+        name = node.name
+        known = self._scope.values.names("parameter", "let", "measure", "variable")
+        if self._scope.labels.find(name):
+            return error(
+                f"`{name}` is a label, not a number", node.span, f"its share of time is `fraction({name})`"
+            )
+        if self._scope.events.find(name):
+            return error(f"`{name}` is an event, not a number", node.span, f"its rate is `frequency({name})`")
+        splits = [(name[:k], name[k:]) for k in range(1, len(name))]
+        if product := next((pair for pair in splits if all(map(self._scope.values.find, pair))), None):
+            fix = f"for a product, write `{'*'.join(product)}`"
+        elif meant := closest(name, known):
+            fix = f"did you mean `{meant}`?"
+        elif name == "profit":
+            fix = "a model has a profit once it has a `revenue` or a `cost`"
+        else:
+            fix = (
+                "write powers of e as `exp(x)`" if name == "e" else f"declare it with `param {name} = VALUE`"
+            )
+        return error(f"unknown name `{name}`", node.span, fix)
+
+    def _call(self, node: Call, allow: Allow) -> Expr:
+        assert node.span
+        head = Name(node.function, span=node.span._replace(end=node.span.start + len(node.function)))
+        if node.function not in FUNCTIONS:
+            return self._density(node, head, allow)
+        need, kinds = FUNCTIONS[node.function]
+        _require(need, allow, f"`{node.function}`", head.span)
+        count = len(node.arguments)
+        if node.function in ("min", "max", "conv") and count > 2:
+            kinds = ("x",) * count
+        if count != len(kinds) and not (node.function == "laplace" and count == 2):
+            form = f"the form is `{node.function}({', '.join(kinds)})`"
+            if kinds == ("S",) and count > 1:
+                form = "join labels with `or` or `and`, and list states in `states(...)`"
+            raise comma_or(
+                error(f"`{node.function}` has the wrong number of arguments", node.span, form), node
+            )
+        _refuse_hidden_comma(node)
+        arguments = tuple(self._argument(*pair, allow) for pair in zip(node.arguments, kinds, strict=False))
+        if node.function == "conv":
+            return Operation(("©",) * (count - 1), arguments, span=node.span)
+        return replace(node, arguments=arguments)
+
+    def _argument(self, node: Expr, kind: str, allow: Allow) -> Expr:
+        if kind == "S":
+            return self._condition(node)
+        if kind == "v":
+            return self._number(node, Allow.VARIABLES)
+        if kind not in ("g", "event"):
+            return self._number(node, allow)
+        if not isinstance(node, Name):
+            raise error(f"expected the name of {'a clock' if kind == 'g' else 'an event'}", node.span)
+        if kind == "event" and self._scope.labels.find(node.name) and not self._scope.events.find(node.name):
+            fix = f"moves into it are `entries({node.name})`"
+            raise error(f"`{node.name}` is a label, not an event", node.span, fix)
+        return Name(self._scope.clock(node) if kind == "g" else self._scope.event(node), span=node.span)
+
+    def _density(self, node: Call, head: Name, allow: Allow) -> Expr:
+        symbol = self._scope.values.use(head)
+        if symbol is None and node.function == "states":
+            raise error("`states(...)` is a condition, not a number", node.span, "put it in `fraction(...)`")
+        if symbol is None:
+            fix = (
+                "the natural logarithm is `log`"
+                if head.name == "ln"
+                else suggestion(head.name, FUNCTIONS, "functions")
+            )
+            raise error(f"unknown function `{head.name}`", head.span, fix)
+        if symbol.kind != "clock":
+            raise error(
+                f"`{head.name}` is not a function", head.span, f"for a product, write `{head.name}*(...)`"
+            )
+        _require(Allow.TIME, allow, f"the density `{symbol.name}(t)`", node.span)
+        if len(node.arguments) != 1:
+            raise error("a density takes one argument", node.span, f"write `{symbol.name}(t)`")
+        return Call(
+            "pdf", (Name(symbol.name, span=head.span), self._number(node.arguments[0], allow)), span=node.span
+        )
+
+    def _kernel(self, node: Kernel, allow: Allow) -> Expr:
+        if (node.kind == "q") != (node.time is not None):
+            fix = "write `q[i,j](t)`" if node.kind == "q" else "for a product, write `*` before the bracket"
+            raise error("only `q[...]` is a function of time, and it always is", node.span, fix)
+        _require(Allow.TIME if node.time else Allow.MEASURES, allow, f"`{node.kind}[...]`", node.span)
+        path = tuple(self._scope.state(Name(state, span=_find(state, node.span))) for state in node.path)
+        return replace(node, path=path, time=node.time and self._number(node.time, allow))
+
+    def _condition(self, node: Expr) -> Expr:
+        match node:
+            case Unary("not", operand):
+                return replace(node, operand=self._condition(operand))
+            case Operation(operators, operands) if operators[0] in LOGICAL:
+                return replace(node, operands=tuple(map(self._condition, operands)))
+            case Operation(operators, operands) if operators[0] in COMPARISONS:
+                return replace(node, operands=tuple(self._number(side, Allow.VARIABLES) for side in operands))
+            case Call("states", arguments) if arguments:
+                names = (
+                    Name(self._scope.state(state_identifier(state)), span=state.span) for state in arguments
+                )
+                return replace(node, arguments=tuple(names))
+            case Name(name) if self._scope.labels.find(name):
+                return Label(self._scope.label(node), span=node.span)
+            case Name(name) if name in self._scope.values.names("variable"):
+                raise error(f"`{name}` is a number, not a condition", node.span, f"compare it: `{name} > 0`")
+            case Name(name) | Number(_, name) if self._scope.states.find(name):
+                raise error(f"`{name}` is a state, not a label", node.span, f"write `states({name})`")
+            case Name():
+                self._scope.label(node)
+            case Keyed():
+                raise error("`=` does not compare", node.span, "write `==`")
+        raise error(
+            "expected a condition on states",
+            node.span,
+            "use labels, `states(...)` or comparisons, joined by `and`, `or` and `not`",
+        )
+
+
+def _require(need: Allow, allow: Allow, what: str, span: Span | None) -> None:
+    if need not in allow:
+        raise error(f"{what} cannot be used here", span, _WHERE_ALLOWED[need])
+
+
+def _find(word: str, span: Span | None) -> Span | None:
+    if span and (match := re.search(rf"(?<=\W){re.escape(word)}(?!\w)", span.text)):
+        return Span(span.source, span.start + match.start(), span.start + match.end())
+    return span
+
+
+def _refuse_hidden_comma(call: Call) -> None:
+    """`min(x, 0,5)` has a valid count, but its uneven spacing gives the decimal comma away."""
+    assert call.span
+    for left, right in pairwise(call.arguments):
+        if isinstance(left, Number) and isinstance(right, Number) and left.span and right.span:
+            tight = right.span.start == left.span.end + 1 and left.text.isdigit()
+            if tight and (", " in call.span.text or re.match(r"0[0-9]", right.text)):
+                raise comma_or(error("this comma is ambiguous", right.span, "put a space after it"), call)

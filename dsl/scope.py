@@ -1,0 +1,74 @@
+"""A model's name spaces: what each name stands for, and where it is used."""
+
+from typing import NamedTuple
+
+from relc.dsl.diagnostics import Diagnostic, RelcError, error
+from relc.dsl.names import canonical, suggestion
+from relc.dsl.source import Span
+from relc.dsl.syntax import Name
+
+
+class Symbol(NamedTuple):
+    name: str  # as declared
+    kind: str
+    span: Span | None
+
+
+class NameSpace:
+    def __init__(self) -> None:
+        self._symbols: dict[str, Symbol] = {}
+        self.uses: list[tuple[Span, Symbol]] = []
+
+    def declare(self, name: Name, kind: str) -> str:
+        if earlier := self.find(name.name):
+            spelling = f" (as `{earlier.name}`, the same name)" if earlier.name != name.name else ""
+            notes = (("first declared here", earlier.span),) if earlier.span else ()
+            message = f"`{name.name}` is already declared{spelling}"
+            raise RelcError(Diagnostic(message, name.span, "rename or remove one of them", notes=notes))
+        return self.mention(name, kind)
+
+    def mention(self, name: Name, kind: str) -> str:
+        """Declares a name that needs no statement of its own, unless it is known."""
+        return self._symbols.setdefault(canonical(name.name), Symbol(name.name, kind, name.span)).name
+
+    def find(self, name: str) -> Symbol | None:
+        return self._symbols.get(canonical(name))
+
+    def use(self, name: Name) -> Symbol | None:
+        symbol = self.find(name.name)
+        if symbol and name.span:
+            self.uses.append((name.span, symbol))
+        return symbol
+
+    def require(self, name: Name, kind: str, declaration: str) -> str:
+        """The declared spelling of a name that must be of one kind. `declaration` says how to make one."""
+        symbol = self.use(name)
+        if symbol and symbol.kind == kind:
+            return symbol.name
+        message = (
+            f"`{name.name}` is a {symbol.kind}, not a {kind}" if symbol else f"unknown {kind} `{name.name}`"
+        )
+        raise error(message, name.span, suggestion(name.name, self.names(kind), f"{kind}s", declaration))
+
+    def names(self, *kinds: str) -> list[str]:
+        return [symbol.name for symbol in self._symbols.values() if symbol.kind in kinds]
+
+
+class Scope:
+    def __init__(self) -> None:
+        self.values = NameSpace()  # parameters, lets, clocks, measures and variables
+        self.states = NameSpace()
+        self.labels = NameSpace()
+        self.events = NameSpace()
+
+    def clock(self, name: Name) -> str:
+        return self.values.require(name, "clock", f"declare it with `clock {name.name} ~ exp(RATE)`")
+
+    def state(self, name: Name) -> str:
+        return self.states.require(name, "state", f"declare it with `state {name.name}`")
+
+    def label(self, name: Name) -> str:
+        return self.labels.require(name, "label", f"give it to a state, as in `state 0: {name.name}`")
+
+    def event(self, name: Name) -> str:
+        return self.events.require(name, "event", f"end a transition with `count {name.name}`")

@@ -1,0 +1,124 @@
+"""Expression trees. Two expressions are equal when they read the same, wherever they stand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from relc.dsl.source import Span
+
+
+@dataclass(frozen=True)
+class Expr:
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+    @property
+    def children(self) -> tuple["Expr", ...]:
+        return ()
+
+
+@dataclass(frozen=True)
+class Number(Expr):
+    value: Fraction
+    text: str = field(default="", compare=False)  # as typed: its last digit matters to claims
+
+
+@dataclass(frozen=True)
+class Name(Expr):
+    """In a checked model: a parameter, let, clock, measure, event or state, spelled as declared."""
+
+    name: str
+
+
+class Label(Name):
+    """A label used as a condition."""
+
+
+class Variable(Name):
+    """A state variable."""
+
+
+class Time(Name):
+    """The `t` of a claim about q(t)."""
+
+
+@dataclass(frozen=True)
+class Unary(Expr):
+    operator: str  # "-" or "not"
+    operand: Expr
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.operand,)
+
+
+@dataclass(frozen=True)
+class Operation(Expr):
+    """Operands of one precedence, combined from the left. Flat, so that a long sum is not a deep tree.
+
+    The operators are + and -, * and /, ^, ©, `and`, `or`, or one comparison.
+    """
+
+    operators: tuple[str, ...]
+    operands: tuple[Expr, ...]
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.operands
+
+
+@dataclass(frozen=True)
+class Call(Expr):
+    """A function of its arguments. In a checked model a density `g(t)` is `pdf(g, t)`."""
+
+    function: str
+    arguments: tuple[Expr, ...]
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.arguments
+
+    @property
+    def subject(self) -> str:
+        """The clock or event that is the first argument."""
+        assert isinstance(self.arguments[0], Name)
+        return self.arguments[0].name
+
+
+@dataclass(frozen=True)
+class Keyed(Expr):
+    """An argument of a law: `mean=10`, or a mixture's `0.9: exp(1)`."""
+
+    key: str | Expr
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Kernel(Expr):
+    """`p[i,j via k]`, `m[...]`, `q[...](t)` or `mu[i]`."""
+
+    kind: str
+    path: tuple[str, ...]  # i, the via-states, j
+    any_via: bool = False  # `via *`
+    time: Expr | None = None
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return () if self.time is None else (self.time,)
+
+
+class Statement(NamedTuple):
+    """A parsed statement: its kind and parts are as the grammar's `statement` rule lists them."""
+
+    kind: str
+    parts: tuple[Any, ...]
+    span: Span
+
+
+def walk(expression: Expr) -> Iterator[Expr]:
+    """An expression and everything in it."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending.extend(reversed(node.children))

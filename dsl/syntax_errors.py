@@ -1,0 +1,182 @@
+"""Turns the parser's failures into messages that name the mistake and its fix."""
+
+import re
+import unicodedata
+
+from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
+
+from relc.dsl.diagnostics import RelcError, error
+from relc.dsl.names import closest
+from relc.dsl.source import Span
+
+FORMS = {
+    "model": 'model "Title"',
+    "time": 'time "hour"',
+    "param": 'param NAME = VALUE "description"',
+    "let": "let NAME = EXPRESSION",
+    "clock": 'clock NAME ~ LAW "description"',
+    "state": 'state ID "description" initial: label, label',
+    "measure": 'measure NAME = EXPRESSION "description"',
+    "revenue": 'revenue EXPRESSION "description"',
+    "cost": 'cost EXPRESSION "description"',
+    "claim": "claim LEFT = RIGHT",
+    "var": "var NAME: LOW..HIGH = START",
+    "label": "label NAME = CONDITION",
+    "when": "when GUARD -> x = x + 1 rate RATE",
+}
+_TRANSITION_FORM = (
+    "i -> j rate RATE` or `i -> j on CLOCK prob CHANCE`, then `restart CLOCK`, then `count EVENT"
+)
+_FRAGMENT_FORMS = {"setting": "NAME=VALUE", "clock_setting": "g ~ det(10)", "expression": "profit - 100"}
+_EXPECTED = {
+    "NUMBER": "a number",
+    "NAME": "a name",
+    "STRING": "a text in double quotes",
+    "EQUAL": "`=`",
+    "TILDE": "`~`",
+    "COLON": "`:`",
+    "_ARROW": "`->`",
+    "_RATE": "`rate`",
+    "_ON": "`on`",
+    "CLOSE": "`)`",
+    "CLOSE_SQUARE": "`]`",
+}
+_CHARACTER_ADVICE = (
+    ("'‘’`", "put descriptions in double quotes"),
+    ("%", "write a share as a decimal, 0.05 for 5%; comments start with `#`"),
+    (";", "write one statement a line, with nothing to end it; separate arguments with commas"),
+    ("&|!", "join conditions with `and`, `or` and `not`"),
+    ("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "write powers with `^`, as in `λ^2` or `10^-3`"),
+    ("$€£₹", "leave out the currency sign"),
+    ("\\", "write Greek letters as `λ` or `lambda`; a line continues only inside brackets"),
+    ("÷", "divide with `/`"),
+    ("½¼¾", "write fractions with `/`"),
+)
+
+
+def decimal_comma(span: Span) -> RelcError | None:
+    """The error for a number such as 0,01 within a span, if there is one."""
+    match = re.search(r"(?<![\w.])[0-9][0-9.]*(?:,[0-9]+)+", span.text)
+    if match is None:
+        return None
+    text = match.group()
+    whole, _, decimals = text.rpartition(",")
+    fix = f"write `{whole.replace('.', '')}.{decimals}`, with a decimal point"
+    if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{2,3})*,[0-9]{3}", text):
+        thousands = f"`{text.replace(',', '')}` if the comma groups thousands"
+        fix = f"{fix}, or {thousands}" if text.count(",") == 1 else f"write {thousands}"
+    place = Span(span.source, span.start + match.start(), span.start + match.end())
+    return error(f"`{text}` has a decimal comma", place, fix)
+
+
+def explain(failure: UnexpectedInput, statement: Span, rule: str) -> RelcError:
+    text = statement.text
+    if isinstance(failure, UnexpectedToken) and failure.token.type == "$END":
+        start = len(text.rstrip())
+    else:
+        start = failure.pos_in_stream or 0
+    found = re.match(r"""\w+|"[^"\n]*"|[-=]+>|\S?""", text[start:])
+    assert found
+    word, before = found.group(), text[:start].rstrip()
+    place = Span(statement.source, statement.start + start, statement.start + start + len(word))
+    expected = _expected(failure)
+    keyword = re.split(r"\W", text, maxsplit=1)[0]
+    form = _FRAGMENT_FORMS.get(rule) or FORMS.get(keyword, _TRANSITION_FORM)
+
+    if (word == "," or word[:1].isdigit()) and (number := re.search(r"[0-9][0-9.]*,?$", text[:start])):
+        around = Span(statement.source, statement.start + number.start(), statement.end)
+        if re.match(r"[0-9.]+,[0-9]", around.text) and (mistake := decimal_comma(around)):
+            return mistake
+    if rule == "statement" and keyword not in FORMS and before in ("", keyword) and ">" not in word:
+        return _unknown_statement(statement, keyword, word, place)
+    if advice := _advice(word, before, expected):
+        return error(advice[0], place, advice[1])
+    if not word and (opening := _unclosed_bracket(statement)):
+        return error("this bracket is never closed", opening, "close it before the next statement")
+    wanted = [_EXPECTED[name] for name in _EXPECTED if name in expected]
+    if "COEFFICIENT" in expected:
+        wanted = ["an expression"]
+    if "$END" in expected or "<END-OF-FILE>" in expected or not wanted:
+        message = f"unexpected `{word}`" if word else "this statement is incomplete"
+    else:
+        message = (
+            f"expected {' or '.join(wanted[:3])}, found {f'`{word}`' if word else 'the end of the line'}"
+        )
+    keywords = [name.strip("_").lower() for name in expected if name.strip("_").lower() in _CLAUSES]
+    if word.isalpha() and (meant := closest(word, keywords)) and meant != word:
+        return error(message, place, f"did you mean `{meant}`?")
+    return error(message, place, f"the form is `{form}`")
+
+
+_CLAUSES = {"rate", "on", "prob", "restart", "count", "initial", "regenerative", "via", "hold", "refuted"}
+
+
+def _expected(failure: UnexpectedInput) -> set[str]:
+    if isinstance(failure, UnexpectedToken):
+        return set(failure.accepts or failure.expected)
+    return set(failure.allowed or ()) if isinstance(failure, UnexpectedCharacters) else set()
+
+
+def _unknown_statement(statement: Span, keyword: str, word: str, place: Span) -> RelcError:
+    if not keyword:
+        comment = word in "/%;*-"
+        advice = (
+            "comments start with `#`" if comment else f"statements start with {', '.join(FORMS)} or a state"
+        )
+        return error(f"a statement cannot start with {_character(word)}", place, advice)
+    first = Span(statement.source, statement.start, statement.start + len(keyword))
+    if word == "=":
+        return error(f"`{keyword}` needs a keyword before it", first, f"write `param {keyword} = ...`")
+    if meant := closest(keyword, FORMS):
+        return error(f"unknown statement `{keyword}`", first, f"did you mean `{meant}`?")
+    if keyword.isdigit():
+        return error("expected `->` after the state", place, f"the form is `{_TRANSITION_FORM}`")
+    return error(
+        f"unknown statement `{keyword}`",
+        first,
+        f"a line is a transition (`i -> j ...`), a `#` comment, or starts with {', '.join(FORMS)}",
+    )
+
+
+def _advice(word: str, before: str, expected: set[str]) -> tuple[str, str] | None:
+    if not word:
+        return None
+    if word in ('"', "“", "”", "„"):
+        return "this description is never closed", 'end it with `"` on the same line'
+    for characters, fix in _CHARACTER_ADVICE:
+        if word[0] in characters:
+            return f"unexpected {_character(word[0])}", fix
+    if len(word) == 1 and not word.isascii() and not word.isalnum():
+        return f"unexpected {_character(word)}", "delete it, or retype the line"
+    if word == "=" and "COMPARE" in expected:
+        return "`=` does not compare", "write `==`"
+    if word in ("=", ":") and "TILDE" in expected:
+        return f"expected `~`, found `{word}`", "a clock gets its law with `~`, as in `clock g ~ exp(α)`"
+    if word == "/" and before.endswith("/"):
+        return "unexpected `//`", "comments start with `#`"
+    if word == "[" and "OPEN" in expected:
+        return "unexpected `[`", "group with round brackets"
+    if word == "prob" and re.search(r"\brate\b", before):
+        return "`prob` goes with `on`, not with `rate`", "multiply the rate by the chance: `rate p*λ`"
+    if re.search(r"\bnot$", before) and "COEFFICIENT" in expected:
+        return "`not` is a keyword here, and cannot serve as a name", "choose another name"
+    is_operand = word == "(" or (word[0].isalnum() and not closest(word, _CLAUSES))
+    if "TIMES" in expected and "PLUS" in expected and is_operand:
+        return f"an operator is missing before `{word}`", "multiply with `*`; put units and remarks in quotes"
+    return None
+
+
+def _character(character: str) -> str:
+    if character.isascii() and character.isprintable():
+        return f"`{character}`"
+    return f"the character U+{ord(character[0]):04X} ({unicodedata.name(character[0], 'control').lower()})"
+
+
+def _unclosed_bracket(statement: Span) -> Span | None:
+    opened = []
+    for match in re.finditer(r'"[^"\n]*"|#.*|[(\[{)\]}]', statement.text):
+        if match.group() in "([{":
+            opened.append(statement.start + match.start())
+        elif match.group() in ")]}" and opened:
+            opened.pop()
+    return Span(statement.source, opened[-1], opened[-1] + 1) if opened else None
