@@ -1,0 +1,96 @@
+"""What a diagram shows: its states, arrows and notes, as plain text with no geometry."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from relc.compiler.regeneration import Kind, Structure
+from relc.dsl.model import Transition
+from relc.dsl.syntax import Expr, Operation
+from relc.render.notation import expression_text, kernel_text, name_text
+
+CONDITIONS = ("failed", "down", "reduced", "up")  # a state is drawn as the first that it has
+OTHER = "other"
+_MOST_ENTRIES = 6  # on one arrow
+
+
+class Node(NamedTuple):
+    name: str
+    description: str
+    holds: tuple[str, ...]
+    condition: str
+    kind: Kind
+
+
+class Arrow(NamedTuple):
+    source: str
+    target: str
+    lines: tuple[str, ...]
+
+
+class Figure(NamedTuple):
+    nodes: tuple[Node, ...]
+    initial: str
+    arrows: tuple[Arrow, ...]
+    notes: tuple[str, ...]
+
+
+def transition_figure(structure: Structure) -> Figure:
+    """Every state, with one arrow for all the transitions from one state to another."""
+    model = structure.model
+    lines: dict[tuple[str, str], list[str]] = {}
+    for move in model.transitions:
+        lines.setdefault((move.source, move.target), []).append(_trigger(move))
+    arrows = tuple(Arrow(*ends, tuple(texts)) for ends, texts in lines.items())
+    used = {move.clock for move in model.transitions}
+    notes = tuple(
+        f"{name_text(name)}(t): density of {clock.description or f'the clock {name_text(name)}'}"
+        for name, clock in model.clocks.items()
+        if name in used
+    )
+    return Figure(_nodes(structure, model.states), model.initial, arrows, notes)
+
+
+def kernel_figure(structure: Structure) -> Figure:
+    """The embedded chain: the states entered fresh, and the kernel's entries between them."""
+    routes: dict[tuple[str, str], list[tuple[str, ...]]] = {}
+    for start in structure.regenerative:
+        for path in structure.paths(start):
+            routes.setdefault((start, path.target), []).append(("*",) if path.any_via else path.states[1:])
+    routes = {ends: vias if len(vias) <= _MOST_ENTRIES else [("*",)] for ends, vias in routes.items()}
+    arrows = tuple(
+        Arrow(*ends, tuple(kernel_text(*ends, via) for via in vias)) for ends, vias in routes.items()
+    )
+    shown = {via for vias in routes.values() for via in vias}
+    notes = ["q: density of the time from one regeneration to the next"]
+    if any("⁽" in line and "*" not in line for arrow in arrows for line in arrow.lines):
+        notes.append("raised numbers: the via-states passed on the way")
+    if ("*",) in shown:
+        notes.append("*: all paths, the direct one included")
+    nodes = (node._replace(kind=Kind.REGENERATIVE) for node in _nodes(structure, structure.regenerative))
+    return Figure(tuple(nodes), structure.model.initial, arrows, tuple(notes))
+
+
+def _nodes(structure: Structure, names: Iterable[str]) -> tuple[Node, ...]:
+    return tuple(
+        Node(
+            state.name,
+            state.description,
+            tuple(map(name_text, state.holds)),
+            next((label for label in CONDITIONS if label in state.labels), OTHER),
+            structure.kinds[state.name],
+        )
+        for state in map(structure.model.states.__getitem__, names)
+    )
+
+
+def _trigger(move: Transition) -> str:
+    text = expression_text(move.weight)
+    if move.clock:
+        density = f"{name_text(move.clock)}(t)"
+        factor = f"({text})" if _is_compound(move.weight) else text
+        text = density if text == "1" else f"{factor} {density}"
+    return text + (f", restart {', '.join(map(name_text, move.restarts))}" if move.restarts else "")
+
+
+def _is_compound(factor: Expr) -> bool:
+    return isinstance(factor, Operation) and not set(factor.operators) <= {"*", "^"}
