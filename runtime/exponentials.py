@@ -28,7 +28,8 @@ def weighted_exponentials(
     step = _uniformized(rates, exits, pace)
     rows = np.eye(size + 1)[list(starts)]
     jumps = pace * nodes
-    near = jumps <= _SERIES_REACH
+    # A long queue settles within a few jumps a state; until then one series is cheaper than squaring.
+    near = jumps <= max(_SERIES_REACH, 4 << size.bit_length())
     sums = np.zeros((2, *rows.shape))
     if near.any():
         sums += _matrix_polynomials(rows, step, _mixed_poisson(jumps[near], weights[near], size))

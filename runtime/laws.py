@@ -131,10 +131,10 @@ def make_mixture(weights: Sequence[Real], parts: Sequence[Law]) -> Law:
     """The law that follows each part with the probability given by its weight."""
     if not parts or len(weights) != len(parts):
         raise LawError("a mixture needs at least one part, and one weight for each", "weights")
-    shares = [_as_real(weight) for weight in weights]
+    shares: list[Real] = [_as_real(weight) for weight in weights]
     for share in shares:
         _require_argument(np.greater_equal(share, 0), "weights", share, "must not be negative", "one is")
-    total = sum(shares)
+    total: Any = sum(shares)
     _require_argument(abs(total - 1) <= 1e-12, "weights", total, "must sum to 1", "they sum to")
     return parts[0] if len(parts) == 1 else Mixture(tuple(share / total for share in shares), tuple(parts))
 
