@@ -5,15 +5,14 @@ from pathlib import Path
 
 from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import error, listing
-from relc.render.dot import Arrangement, dot_source
+from relc.render.arrangement import Trial, best_layout
 from relc.render.figure import Figure, kernel_figure, transition_figure
-from relc.render.layout import NoGraphviz, drawn_size, run_graphviz
+from relc.render.layout import NoGraphviz, run_graphviz
 from relc.render.output import PathLike, format_of, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot")
 MAX_STATES, MAX_ARROWS = 150, 300
-_PAGE = (6.5, 8.5)  # inches of a page that a figure can fill
-_DPI, _MOST_PIXELS = 200, 5000
+_DPI, _MOST_PIXELS = 300, 5000
 
 
 class Diagram:
@@ -25,15 +24,15 @@ class Diagram:
     @property
     def dot(self) -> str:
         """The Graphviz source."""
-        return self._best_fit[0]
+        return self._layout.source
 
     def render(self, format: str) -> bytes:
         """The contents of an "svg", "png", "pdf" or "dot" file."""
         if format not in FORMATS:
             raise error(f"unknown diagram format `{format}`", help=f"the formats are {listing(FORMATS)}")
-        source, longest_side = self._best_fit
+        source, width, height, _ = self._layout
         if format == "png":
-            dpi = max(1, min(_DPI, int(_MOST_PIXELS / longest_side)))
+            dpi = max(1, min(_DPI, int(_MOST_PIXELS / max(width, height))))
             source = source.replace("{", f"{{ dpi={dpi}", 1)
         return source.encode() if format == "dot" else run_graphviz(source, format)
 
@@ -52,15 +51,8 @@ class Diagram:
         return self.render("svg").decode()
 
     @cached_property
-    def _best_fit(self) -> tuple[str, float]:
-        """The source that shrinks least to fit a page, and its longer side in inches."""
-        sources = [dot_source(self._figure, arrangement) for arrangement in _arrangements(self._figure)]
-        try:
-            sizes = {source: drawn_size(source) for source in sources}
-        except NoGraphviz:
-            return sources[0], 1.0
-        best = min(sizes, key=lambda source: max(1, sizes[source][0] / _PAGE[0], sizes[source][1] / _PAGE[1]))
-        return best, max(sizes[best])
+    def _layout(self) -> Trial:
+        return best_layout(self._figure)
 
 
 def draw(structure: Structure, kernel: bool = False) -> Diagram:
@@ -77,14 +69,3 @@ def _check_size(count: int, limit: int, things: str) -> None:
             f"the diagram would have {count:,} {things}; above {limit} it is slow to lay out and unreadable",
             help="draw a smaller version of the model, with fewer units or spares",
         )
-
-
-def _arrangements(figure: Figure) -> list[Arrangement]:
-    """Rows by distance from the initial state, so that failures lead one way and repairs the other."""
-    import networkx as nx
-
-    graph = nx.DiGraph(arrow[:2] for arrow in figure.arrows)
-    graph.add_nodes_from(node.name for node in figure.nodes)
-    distances = nx.single_source_shortest_path_length(graph, figure.initial)
-    ranks = {node.name: distances.get(node.name, 0) for node in figure.nodes}
-    return [Arrangement("LR", ranks), Arrangement("TB", ranks)]

@@ -1,21 +1,18 @@
 """A figure as DOT source, in the conventions of the reliability literature."""
 
-import itertools
+import html
 import math
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from relc.compiler.regeneration import Kind
 from relc.dsl.diagnostics import printable
 from relc.render.figure import OTHER, Figure, Node
 
-if TYPE_CHECKING:
-    from graphviz import Digraph
-
 _FONT = "DejaVu Sans,Helvetica,Arial,sans-serif"
-_NODE_POINTS, _ARROW_POINTS, _LEGEND_POINTS = 12, 14, 11
+_NODE_POINTS, _ARROW_POINTS, _LEGEND_POINTS = 12, 15, 12
 _DOT = "●"
 _START = "start arrow"  # no state's name has a space
 
@@ -27,18 +24,23 @@ _LOOKS = {
     "failed": ("box", "#e9c4c0"),
     OTHER: ("box", "#ffffff"),
 }
+_GLYPHS = {"circle": "○", "diamond": "◇", "hexagon": "⬡"}
 _MEANINGS = {
-    Kind.REGENERATIVE: ("regeneration", "point"),
-    Kind.VIA: ("via-state",),
-    Kind.BOTH: ("entered", "both ways"),
-    Kind.UNREACHABLE: ("unreachable",),
+    Kind.REGENERATIVE: "regeneration point",
+    Kind.VIA: "via-state",
+    Kind.BOTH: "entered both ways",
+    Kind.UNREACHABLE: "unreachable",
 }
+_DOTTED = (Kind.REGENERATIVE, Kind.BOTH)
 _OUTLINES = {Kind.VIA: "dashed", Kind.BOTH: "dashed", Kind.UNREACHABLE: "dotted"}
 
 
 class Arrangement(NamedTuple):
     direction: str  # "TB" or "LR"
-    ranks: dict[str, int]  # each state's row, or column
+    order: tuple[str, ...]  # the states: an arrow to an earlier one points back
+    width: int = 0  # inches to squeeze the rows into, if any
+    stretched: frozenset[tuple[str, str]] = frozenset()  # arrows that skip rows
+    stretch: int = 1  # the rows that each of those spans
 
 
 def dot_source(figure: Figure, arrangement: Arrangement) -> str:
@@ -46,67 +48,69 @@ def dot_source(figure: Figure, arrangement: Arrangement) -> str:
 
     graph = Digraph("diagram")
     graph.attr(rankdir=arrangement.direction, nodesep="0.3", ranksep="0.3", pad="0.15", fontname=_FONT)
-    graph.attr(pack="14", packmode="array_u1")  # lays the legend out by itself, below the states
-    graph.attr("node", fontname=_FONT, fontsize=str(_NODE_POINTS), fixedsize="shape", penwidth="1.2")
+    graph.attr(label=_legend(figure), labelloc="b", fontsize=str(_LEGEND_POINTS), mclimit="4")
+    if arrangement.width:
+        graph.attr(ratio="compress", size=f"{arrangement.width},1000")
+    graph.attr("node", fontname=_FONT, fontsize=str(_NODE_POINTS), fixedsize="true", penwidth="1.2")
     graph.attr("edge", fontname=_FONT, fontsize=str(_ARROW_POINTS), arrowsize="0.8", color="#333333")
     graph.node(_START, "", shape="none", width="0.01", height="0.01")
     for node in figure.nodes:
-        graph.node(node.name, **_look(_node_lines(node), node.condition, node.kind, _NODE_POINTS))
-    graph.edge(_START, figure.initial, penwidth="2.5")
-    ranks = arrangement.ranks
+        graph.node(node.name, **_look(node))
+    graph.edge(_START, figure.initial, penwidth="2.5", weight="20")
+    ranks = {name: place for place, name in enumerate(arrangement.order)}
     for source, target, lines in figure.arrows:
         label = _label(f" {part} " for line in lines for part in _wrapped(line, 28))
+        span = str(arrangement.stretch) if (source, target) in arrangement.stretched else None
         if ranks[target] < ranks[source]:
-            graph.edge(target, source, label, dir="back")
-        elif ranks[target] == ranks[source] and source != target:
-            graph.edge(*sorted((source, target)), label, dir="forward" if source < target else "back")
+            graph.edge(target, source, label, dir="back", minlen=span)
         else:
-            graph.edge(source, target, label)
-    _add_legend(graph, figure, arrangement.direction)
+            graph.edge(source, target, label, minlen=span)
     return graph.source
 
 
 def _node_lines(node: Node) -> list[str]:
     holds = [f"hold {', '.join(node.holds)}"] if node.holds else []
-    width = max(12, round(math.sqrt(3 * len(node.description))))
-    return [*_marked([node.name], node.kind), *_wrapped(node.description, width), *holds]
+    width = max(14, round(math.sqrt(3 * len(node.description))))
+    heading = f"{_DOT} {node.name}" if node.kind in _DOTTED else node.name
+    return [heading, *_wrapped(node.description, width), *holds]
 
 
-def _marked(lines: Sequence[str], kind: Kind) -> list[str]:
-    return [f"{_DOT} {lines[0]}", *lines[1:]] if kind in (Kind.REGENERATIVE, Kind.BOTH) else list(lines)
+def _legend(figure: Figure) -> str:
+    """A table below the drawing. Sample nodes would take part in the layout and distort it."""
+    samples = [f'<td>{sign}</td><td align="left">{meaning}  </td>' for sign, meaning in _samples(figure)]
+    across = len(samples) if len(samples) <= 4 else math.ceil(len(samples) / 2)
+    rows = ["".join(samples[start : start + across]) for start in range(0, len(samples), across)]
+    notes = (part for note in figure.notes for part in _wrapped(note, 70))
+    rows += [f'<td colspan="{2 * across}" align="left">{_markup(note)}</td>' for note in notes]
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    box = f'<table color="#999999" cellborder="0" cellspacing="3" cellpadding="1">{body}</table>'
+    return f'<<table border="0" cellpadding="10"><tr><td>{box}</td></tr></table>>'
 
 
-def _add_legend(graph: "Digraph", figure: Figure, direction: str) -> None:
-    samples = list(_samples(figure))
-    names = [f"legend {number}" for number in range(len(samples))]
-    notes = [part for note in figure.notes for part in _wrapped(note, 70)]
-    with graph.subgraph(name="cluster_legend") as legend:
-        legend.attr(
-            label=_label(notes), labelloc="b", fontsize=str(_LEGEND_POINTS), color="#999999", sortv="1"
-        )
-        for name, look in zip(names, samples, strict=True):
-            legend.node(name, fontsize=str(_LEGEND_POINTS), sortv="1", **look)
-        for before, after in itertools.pairwise(names):
-            legend.edge(before, after, style="invis", minlen="0" if direction == "TB" else "1")
-
-
-def _samples(figure: Figure) -> Iterator[dict[str, str]]:
-    """One sample of each convention that the figure uses."""
+def _samples(figure: Figure) -> Iterator[tuple[str, str]]:
+    """The sign and meaning of each convention that the figure uses."""
     conditions, kinds = {node.condition for node in figure.nodes}, {node.kind for node in figure.nodes}
-    for condition in _LOOKS:
+    for condition, (shape, fill) in _LOOKS.items():
         if condition in conditions and conditions != {OTHER}:
-            yield _look([condition], condition, Kind.REGENERATIVE, _LEGEND_POINTS)
+            box = _swatch("rounded" if condition == OTHER else "solid", fill)
+            yield f'<font point-size="20">{_GLYPHS[shape]}</font>' if shape in _GLYPHS else box, condition
+    yield "➔", "initial state"
     for kind, meaning in _MEANINGS.items():
         if kind in kinds:
-            look = _look(_marked(meaning, kind), OTHER, kind, _LEGEND_POINTS)
-            yield look | {"shape": "none", "style": ""} if kind is Kind.REGENERATIVE else look
-    yield {"label": "➔ initial\\nstate", "shape": "none", "width": "0.7"}
+            mark = _DOT if kind in _DOTTED else " "
+            yield _swatch(_OUTLINES[kind], "#ffffff", mark) if kind in _OUTLINES else mark, meaning
 
 
-def _look(lines: Sequence[str], condition: str, kind: Kind, points: int) -> dict[str, str]:
-    shape, fill = _LOOKS[condition]
-    width, height = _size(lines, shape, points)
-    styles = ["filled", "rounded" if condition == OTHER else "", _OUTLINES.get(kind, "")]
+def _swatch(style: str, fill: str, mark: str = " ") -> str:
+    look = f'style="{style}" bgcolor="{fill}" color="black" cellborder="0" cellspacing="0" cellpadding="1"'
+    return f'<table {look} fixedsize="true" width="26" height="20"><tr><td>{mark}</td></tr></table>'
+
+
+def _look(node: Node) -> dict[str, str]:
+    lines = _node_lines(node)
+    shape, fill = _LOOKS[node.condition]
+    width, height = _size(lines, shape, _NODE_POINTS)
+    styles = ["filled", "rounded" if node.condition == OTHER else "", _OUTLINES.get(node.kind, "")]
     return {
         "label": _label(lines),
         "shape": shape,
@@ -159,3 +163,8 @@ def _label(lines: Iterable[str]) -> str:
     from graphviz import nohtml
 
     return nohtml("\\n".join(line.replace("\\", "\\\\").replace("&", "&amp;") for line in lines))
+
+
+def _markup(text: str) -> str:
+    """Text for a table label, where Graphviz expands backslashes too and stumbles over a lone `]`."""
+    return html.escape(text).replace("\\", "\\\\").replace("]", "&#93;")

@@ -43,7 +43,7 @@ def transition_figure(structure: Structure) -> Figure:
     arrows = tuple(Arrow(*ends, tuple(texts)) for ends, texts in lines.items())
     used = {move.clock for move in model.transitions}
     notes = tuple(
-        f"{name_text(name)}(t): density of {clock.description or f'the clock {name_text(name)}'}"
+        f"{name_text(name)}(t): density of {clock.description or 'clock ' + name_text(name)}"
         for name, clock in model.clocks.items()
         if name in used
     )

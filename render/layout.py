@@ -45,12 +45,6 @@ def run_graphviz(dot: str, format: str) -> bytes:
     raise NoGraphviz(*error(f"cannot lay out the diagram: {reason}", help=INSTALL).diagnostics)
 
 
-def drawn_size(dot: str) -> tuple[float, float]:
-    """Width and height in inches."""
-    _, _, width, height = run_graphviz(dot, "plain").split(maxsplit=4)[:4]
-    return float(width), float(height)
-
-
 def _commands(format: str) -> list[list[str]]:
     commands = []
     if program := shutil.which("dot"):

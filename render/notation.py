@@ -1,4 +1,4 @@
-"""Names and expressions as Unicode text: λ₁, 2λ, q₇,₇⁽⁹⁾. Unlike markup, it reads the same in every format."""
+"""Names and expressions as Unicode text: λ₁, 2λ, q₇,₇⁽⁹⁾. Unlike markup, it suits every format."""
 
 from collections.abc import Sequence
 
@@ -38,7 +38,7 @@ def expression_text(expression: Expr) -> str:
 
 
 def kernel_text(source: str, target: str, via: Sequence[str] = ()) -> str:
-    """A kernel entry; `via` is ["*"] for all paths. Letters have no Unicode subscripts, so names go in brackets."""
+    """A kernel entry; `via` is ["*"] for all paths. Names cannot be subscripts, so go in brackets."""
     any_via, states = list(via) == ["*"], ",".join(via)
     if not all(map(_is_whole, [source, target, *([] if any_via else via)])):
         return f"q[{source},{target}{f' via {states}' if via else ''}]"
@@ -51,7 +51,7 @@ def _is_whole(text: str) -> bool:
 
 
 def _is_juxtaposed(product: Operation, position: int) -> bool:
-    """Whether a factor needs no sign before it: 2λ and pα, but not 2·e₁, 1/2·λ or a·b, which would misread."""
+    """Whether a factor needs no sign before it: 2λ and pα, but not 2·e₁, 1/2·λ or a·b."""
     if product.operators[position - 1] != "*" or "/" in product.operators[:position]:
         return False
     left, right = product.operands[position - 1 : position + 1]

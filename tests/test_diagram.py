@@ -1,0 +1,152 @@
+"""Diagrams: their conventions, their text in each format, and life without Graphviz."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from relc.compiler.driver import read_model
+from relc.compiler.regeneration import analyse
+from relc.dsl.diagnostics import RelcError
+from relc.dsl.files import read_source
+from relc.render import layout
+from relc.render.diagram import MAX_ARROWS, MAX_STATES, draw
+from relc.render.figure import transition_figure
+from relc.render.notation import kernel_text
+
+SPECS = Path(__file__).parents[1] / "specs"
+STANDBY = """
+param lambda_1 = 0.1
+clock g ~ exp(1) "repair time"
+state 0 "O, Cs": up
+state 1 "Fr, O": up, reduced
+state 2 "FR, Fw": down, failed
+0 -> 1 rate 2*lambda_1
+1 -> 0 on g
+1 -> 2 rate lambda_1
+2 -> 1 on g
+"""
+
+
+@pytest.fixture
+def structure(tmp_path):
+    def read(text):
+        (tmp_path / "model.rel").write_text(text, encoding="utf-8")
+        return analyse(read_model(read_source(str(tmp_path / "model.rel"))))
+
+    return read
+
+
+def texts(diagram):
+    root = ElementTree.fromstring(diagram.render("svg"))
+    return [text.text.replace("\xa0", " ").strip() for text in root.iterfind(".//{*}text")]
+
+
+def laid_out(diagram):
+    drawing = json.loads(layout.run_graphviz(diagram.dot, "json"))
+    return drawing, {node["name"]: node for node in drawing["objects"]}
+
+
+def test_conventions_and_legend(structure):
+    diagram = draw(structure(STANDBY))
+    drawing, nodes = laid_out(diagram)
+    looks = [(nodes[name]["shape"], "dashed" in nodes[name]["style"]) for name in "012"]
+    assert looks == [("circle", False), ("diamond", False), ("box", True)]
+    names, arrows = list(nodes), set()
+    for edge in drawing["edges"]:
+        ends = names[edge["tail"]], names[edge["head"]]
+        arrows.add((*(ends[::-1] if edge.get("dir") == "back" else ends), edge.get("label", "").strip()))
+    assert arrows > {("0", "1", "2λ₁"), ("1", "0", "g(t)"), ("1", "2", "λ₁"), ("2", "1", "g(t)")}
+    shown = set(texts(diagram))
+    assert {"● 0", "● 1", "2", "FR, Fw", "via-state", "failed"} <= shown
+    assert not {"down", "other", "entered both ways"} & shown
+
+
+def test_kernel_view(structure):
+    shown = texts(draw(structure(STANDBY), kernel=True))
+    assert {text for text in shown if text[:2] in ("q₀", "q₁", "q₂")} == {"q₀,₁", "q₁,₀", "q₁,₁⁽²⁾"}
+    assert "FR, Fw" not in shown
+
+
+def test_held_clock_is_drawn_but_has_no_kernel(structure):
+    held = structure(
+        "clock g\nstate 0\nstate 1\nstate 2 hold g\n0 -> 1 rate 1\n1 -> 0 on g\n1 -> 2 rate 1\n2 -> 1 rate 1"
+    )
+    assert {"hold g", "entered both ways"} <= set(texts(draw(held)))
+    with pytest.raises(RelcError, match="holds the clock"):
+        draw(held, kernel=True)
+
+
+@pytest.mark.parametrize(
+    ("trigger", "text"),
+    [
+        ("rate p*alpha", "pα"),
+        ("rate p*p", "p·p"),
+        ("rate 1/2*alpha", "1/2·α"),
+        ("rate (1 - p)*alpha^2", "(1 − p)·α²"),
+        ("on g restart g", "g(t), restart g"),
+        ("on g prob 1 - p\n0 -> 0 on g prob p", "(1 − p) g(t)"),
+    ],
+)
+def test_arrow_text(structure, trigger, text):
+    model = structure(f"param p = 0.5\nparam alpha = 1\nclock g\nstate 0\nstate 1\n0 -> 1 {trigger}")
+    assert transition_figure(model).arrows[0].lines == (text,)
+
+
+def test_kernel_text():
+    assert kernel_text("1", "10", ["5", "8"]) == "q₁,₁₀⁽⁵˒⁸⁾"
+    assert kernel_text("1", "2", ["wait"]) == "q[1,2 via wait]"
+
+
+@pytest.mark.parametrize("text", ["<b>x</b>", "&lt; & \\N\\l", 'a"b]\\'])
+def test_user_text_stays_text(structure, text):
+    read = structure(STANDBY)
+    read.model.states["0"] = read.model.states["0"]._replace(description=text)
+    read.model.clocks["g"] = read.model.clocks["g"]._replace(description=text)
+    assert {text, f"g(t): density of {text}"} <= set(texts(draw(read)))
+
+
+def test_files(structure, tmp_path):
+    diagram = draw(structure("state node"))
+    for ending, start in {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml", "dot": b"digraph"}.items():
+        diagram.save(tmp_path / f"out.{ending}")
+        assert (tmp_path / f"out.{ending}").read_bytes().startswith(start)
+    assert b"CreationDate" not in (tmp_path / "out.pdf").read_bytes()
+    with pytest.raises(RelcError, match="format"):
+        diagram.render("gif")
+
+
+def test_without_graphviz_the_source_is_still_written(structure, tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "_commands", lambda format: [])
+    with pytest.raises(RelcError, match="pip install"):
+        draw(structure(STANDBY)).save(tmp_path / "out.svg")
+    assert "2λ₁" in (tmp_path / "out.dot").read_text(encoding="utf-8")
+    assert not (tmp_path / "out.svg").exists()
+
+
+def test_limits(structure):
+    states = [f"state {i}" for i in range(MAX_STATES + 1)]
+    with pytest.raises(RelcError, match=f"above {MAX_STATES}"):
+        draw(structure("\n".join(states)))
+    moves = [f"{i} -> {j} rate 1" for i in range(20) for j in range(20)]
+    with pytest.raises(RelcError, match=f"above {MAX_ARROWS}"):
+        draw(structure("\n".join(states[:20] + moves)))
+
+
+def test_turbine_diagram_suits_a_page_and_is_the_same_in_another_process():
+    path = str(SPECS / "gas_turbines.rel")
+    diagram = draw(analyse(read_model(read_source(path))))
+    _, _, width, height = map(float, laid_out(diagram)[0]["bb"].split(","))
+    assert 0.5 < width / height < 1.5
+    script = (
+        "import sys; from test_diagram import *; "
+        "sys.stdout.buffer.write(draw(analyse(read_model(read_source(sys.argv[1])))).render('svg'))"
+    )
+    environment = os.environ | {"PYTHONHASHSEED": "1", "PYTHONPATH": str(Path(__file__).parent)}
+    assert subprocess.check_output([sys.executable, "-c", script, path], env=environment) == diagram.render(
+        "svg"
+    )
