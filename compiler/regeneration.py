@@ -96,9 +96,7 @@ class Structure:
         """The one clock of a state, for the methods that need there to be at most one."""
         clocks = (*self.running[state], *self.model.states[state].holds)
         if len(clocks) > 1 or self.model.states[state].holds:
-            what = (
-                f"has the clocks {listing(clocks)}" if len(clocks) > 1 else f"holds the clock `{clocks[0]}`"
-            )
+            what = f"has the clocks {listing(clocks)}" if len(clocks) > 1 else f"holds the clock `{clocks[0]}`"
             raise error(
                 f"state `{state}` {what}, but a kernel needs at most one clock a state, and none held",
                 self.model.states[state].span,
@@ -111,9 +109,7 @@ class Structure:
         inner = (move.target for move in reversed(self.moves[state]) if self.kept[move])
         return iter(dict.fromkeys(target for target in inner if target not in stop))
 
-    def _endings(
-        self, states: Collection[str], stop: Collection[str]
-    ) -> list[tuple[str, tuple[Transition, ...]]]:
+    def _endings(self, states: Collection[str], stop: Collection[str]) -> list[tuple[str, tuple[Transition, ...]]]:
         by_target: dict[str, list[Transition]] = {}
         for move in (move for state in states for move in self.moves[state]):
             if not self.kept[move] or move.target in stop:
@@ -128,21 +124,20 @@ def analyse(model: Model) -> Structure:
         outgoing[transition.source].append(transition)
     running = {s: tuple(dict.fromkeys(t.clock for t in moves if t.clock)) for s, moves in outgoing.items()}
     kept, reached = _propagate_ages(model, outgoing, running)
-    moves = {s: tuple(t for t in outgoing[s] if not _is_idle(t, running[s], kept[t])) for s in outgoing}
+    moves = {s: tuple(t for t in outgoing[s] if not _is_idle(t, running[s] + model.states[s].holds)) for s in outgoing}
     entries: dict[str, list[Transition]] = {state: [] for state in model.states}
     for move in (move for state in model.states if state in reached for move in moves[state]):
         entries[move.target].append(move)
-    kinds = {
-        s: _kind([bool(kept[t]) for t in entries[s]] + [False] * (s == model.initial)) for s in model.states
-    }
+    kinds = {s: _kind([bool(kept[t]) for t in entries[s]] + [False] * (s == model.initial)) for s in model.states}
     structure = Structure(model, running, moves, kept, kinds, tuple(_warnings(model, running, kinds)))
     _check_assertions(structure, entries)
     return structure
 
 
-def _is_idle(transition: Transition, running: Collection[str], kept: frozenset[str]) -> bool:
+def _is_idle(transition: Transition, alive: Collection[str]) -> bool:
+    """Whether it changes nothing but its counts."""
     is_rate_loop = transition.source == transition.target and transition.clock is None
-    return transition.is_idle or (is_rate_loop and not running and not kept)
+    return is_rate_loop and not any(clock in alive for clock in transition.restarts)
 
 
 def _propagate_ages(
@@ -176,19 +171,13 @@ def _check_assertions(structure: Structure, entries: dict[str, list[Transition]]
     for state in structure.model.states.values():
         if clashes := [clock for clock in state.holds if clock in structure.running[state.name]]:
             message = f"state `{state.name}` holds {listing(clashes)}, which also runs there"
-            problems.add(
-                Diagnostic(message, state.span, "remove the `hold`, or the state's `on` transitions")
-            )
+            problems.add(Diagnostic(message, state.span, "remove the `hold`, or the state's `on` transitions"))
         if state.asserted is None or structure.kinds[state.name] in (state.asserted, Kind.UNREACHABLE):
             continue
-        offending = next(
-            (t for t in entries[state.name] if bool(structure.kept[t]) != (state.asserted == "via")), None
-        )
+        offending = next((t for t in entries[state.name] if bool(structure.kept[t]) != (state.asserted == "via")), None)
         fix = f"remove `{state.asserted}`"
         if offending is None:
-            message = (
-                f"state `{state.name}` is declared `via`, but the process starts there, with no aged clock"
-            )
+            message = f"state `{state.name}` is declared `via`, but the process starts there, with no aged clock"
             problems.add(Diagnostic(message, state.span, fix))
             continue
         if clocks := sorted(structure.kept[offending]):
@@ -202,9 +191,7 @@ def _check_assertions(structure: Structure, entries: dict[str, list[Transition]]
     problems.raise_if_any()
 
 
-def _warnings(
-    model: Model, running: dict[str, tuple[str, ...]], kinds: dict[str, Kind]
-) -> Iterator[Diagnostic]:
+def _warnings(model: Model, running: dict[str, tuple[str, ...]], kinds: dict[str, Kind]) -> Iterator[Diagnostic]:
     for state in model.states.values():
         if kinds[state.name] is Kind.UNREACHABLE:
             message = f"state `{state.name}` cannot be reached from the initial state `{model.initial}`"

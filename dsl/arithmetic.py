@@ -30,9 +30,7 @@ class ExactEvaluator(Evaluator[Real]):
         except (OverflowError, decimal.Overflow):
             raise _too_large(node) from None
         except (ValueError, decimal.InvalidOperation):
-            fix = (
-                "a negative number has only whole powers" if symbol == "^" else "one of its terms is infinite"
-            )
+            fix = "a negative number has only whole powers" if symbol == "^" else "one of its terms is infinite"
             raise error("this has no value", node.span, fix) from None
 
     def function(self, name: str, arguments: list[Real], node: Expr) -> Real:

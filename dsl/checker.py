@@ -47,9 +47,7 @@ class _Checker:
         for statement in statements:
             with self.problems.gather():
                 self._declare(statement)
-                self.by_kind["money" if statement.kind in ("revenue", "cost") else statement.kind].append(
-                    statement
-                )
+                self.by_kind["money" if statement.kind in ("revenue", "cost") else statement.kind].append(statement)
         if self.by_kind["money"]:
             self._declare_profit(self.by_kind["money"][0].span)
 
@@ -69,9 +67,7 @@ class _Checker:
         rules = self._each("rule", self._rule)
         claims = self._each("claim", self._claim)
         initial = self._only("`initial` state", [s for s in self.by_kind["state"] if "initial" in s.parts[1]])
-        title, time_unit = (
-            self._only(f"`{kind}` statement", self.by_kind[kind]) for kind in ("model", "time")
-        )
+        title, time_unit = (self._only(f"`{kind}` statement", self.by_kind[kind]) for kind in ("model", "time"))
         with self.problems.gather():
             order = evaluation_order({**parameters, **lets, **clocks, **measures})
             labels = {name: labels[name] for name in evaluation_order(labels, Label)}
@@ -107,9 +103,7 @@ class _Checker:
         """The first part of a statement that a model may have just one of."""
         for extra in statements[1:]:
             note = ("the first is here", statements[0].span)
-            self.problems.add(
-                Diagnostic(f"a model has only one {what}", extra.span, "remove one", notes=(note,))
-            )
+            self.problems.add(Diagnostic(f"a model has only one {what}", extra.span, "remove one", notes=(note,)))
         return statements[0].parts[0] if statements else None
 
     def _declare(self, statement: Statement) -> None:
@@ -157,9 +151,7 @@ class _Checker:
         if statement.kind == "label":
             value = self.resolver.condition(value)
         else:
-            value = self.resolver.number(
-                value, Allow.MEASURES if statement.kind == "measure" else Allow.CONSTANTS
-            )
+            value = self.resolver.number(value, Allow.MEASURES if statement.kind == "measure" else Allow.CONSTANTS)
         return Definition(name.name, value, unquote(description), name.span)
 
     def _clock(self, statement: Statement) -> Clock:
@@ -169,9 +161,7 @@ class _Checker:
     def _money(self, statement: Statement) -> MoneyTerm:
         value, description = statement.parts
         value = self.resolver.number(value, Allow.MEASURES)
-        return MoneyTerm(
-            "cost" if statement.kind == "cost" else "revenue", value, unquote(description), statement.span
-        )
+        return MoneyTerm("cost" if statement.kind == "cost" else "revenue", value, unquote(description), statement.span)
 
     def _state(self, statement: Statement) -> State:
         identifier, traits, labels, last_description = statement.parts
@@ -189,9 +179,7 @@ class _Checker:
                 self.scope.labels.find(label.name) is self.scope.labels.find(s.parts[0].name)
                 for s in self.by_kind["label"]
             ):
-                raise error(
-                    f"`{label.name}` is defined by a `label` statement", label.span, "use one or the other"
-                )
+                raise error(f"`{label.name}` is defined by a `label` statement", label.span, "use one or the other")
         return State(
             name=state_identifier(identifier).name,
             description=unquote(next(iter(descriptions), None)),
@@ -215,21 +203,13 @@ class _Checker:
         guard = self.resolver.condition(statement.parts[0])
         assignments: dict[str, Expr] = {}
         for name, value in statement.parts[1]:
-            variable = self.scope.values.require(
-                name, "variable", f"declare it with `var {name.name}: 0..N = 0`"
-            )
+            variable = self.scope.values.require(name, "variable", f"declare it with `var {name.name}: 0..N = 0`")
             if variable in assignments:
-                raise error(
-                    f"`{variable}` is assigned twice", name.span, "assignments happen at once; keep one"
-                )
+                raise error(f"`{variable}` is assigned twice", name.span, "assignments happen at once; keep one")
             assignments[variable] = self.resolver.number(value, Allow.VARIABLES)
-        return Rule(
-            guard, tuple(assignments.items()), *self._firing(statement, Allow.VARIABLES), statement.span
-        )
+        return Rule(guard, tuple(assignments.items()), *self._firing(statement, Allow.VARIABLES), statement.span)
 
-    def _firing(
-        self, statement: Statement, allow: Allow
-    ) -> tuple[str | None, Expr, tuple[str, ...], tuple[str, ...]]:
+    def _firing(self, statement: Statement, allow: Allow) -> tuple[str | None, Expr, tuple[str, ...], tuple[str, ...]]:
         (clock, weight), restarts, events = statement.parts[2]
         return (
             clock and self.scope.clock(clock),
@@ -272,9 +252,7 @@ class _Checker:
 
 def _refuse_keyword(name: Name) -> None:
     if name.name == "not":
-        raise error(
-            "`not` is a keyword in conditions, and cannot serve as this name", name.span, "choose another"
-        )
+        raise error("`not` is a keyword in conditions, and cannot serve as this name", name.span, "choose another")
 
 
 def _profit(money: Sequence[MoneyTerm]) -> Definition:

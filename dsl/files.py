@@ -24,9 +24,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
             raise UnicodeError("a word processor's document")
         return Source(name, decode(data))
     except UnicodeError:
-        raise error(
-            f"{name} is not a plain text file", help="save the model as plain text, in UTF-8"
-        ) from None
+        raise error(f"{name} is not a plain text file", help="save the model as plain text, in UTF-8") from None
 
 
 def check_size(name: str, size: int) -> None:
@@ -43,8 +41,4 @@ def _similar_file(path: str) -> str:
         match = closest(name, (other for other in os.listdir(folder or ".") if ".rel" in other))
     except OSError:
         match = None
-    return (
-        f"did you mean {os.path.join(folder, match)}?"
-        if match
-        else "`relc example` prints a model to start from"
-    )
+    return f"did you mean {os.path.join(folder, match)}?" if match else "`relc example` prints a model to start from"

@@ -64,9 +64,7 @@ def _mixture(call: Call, resolver: Resolver) -> LawSpec:
     parts = []
     for part in call.arguments or (call,):
         if not isinstance(part, Keyed) or isinstance(part.key, str):
-            raise comma_or(
-                error("each part of a mixture is `WEIGHT: LAW`", part.span, _forms("mixture")), call
-            )
+            raise comma_or(error("each part of a mixture is `WEIGHT: LAW`", part.span, _forms("mixture")), call)
         parts.append((resolver.number(part.key), check_law(part.value, resolver)))
     return LawSpec("mixture", (), tuple(parts), call.span)
 

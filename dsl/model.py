@@ -82,11 +82,6 @@ class Transition:
     events: tuple[str, ...]
     span: Span
 
-    @property
-    def is_idle(self) -> bool:
-        """Whether it changes nothing but its counts."""
-        return self.source == self.target and self.clock is None and not self.restarts
-
 
 class StateVariable(NamedTuple):
     name: str
@@ -150,11 +145,7 @@ class Model:
         for state in self.states.values():
             graph.add_node(state.name, description=state.description, labels=state.labels, holds=state.holds)
         for edge in self.transitions:
-            trigger = (
-                {"clock": edge.clock, "prob": show(edge.weight)}
-                if edge.clock
-                else {"rate": show(edge.weight)}
-            )
+            trigger = {"clock": edge.clock, "prob": show(edge.weight)} if edge.clock else {"rate": show(edge.weight)}
             graph.add_edge(edge.source, edge.target, **trigger, restarts=edge.restarts, events=edge.events)
         return nx.freeze(graph)
 

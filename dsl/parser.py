@@ -97,9 +97,7 @@ class _Builder(Transformer[Token, Any]):
     def name(self, parts: list[Token]) -> Name:
         span = self._span(parts[0])
         if len(parts[0]) > limits.MAX_NAME_CHARACTERS:
-            raise error(
-                f"this name is longer than {limits.MAX_NAME_CHARACTERS} characters", span, "shorten it"
-            )
+            raise error(f"this name is longer than {limits.MAX_NAME_CHARACTERS} characters", span, "shorten it")
         return Name(str(parts[0]), span=span)
 
     def number(self, parts: list[Token]) -> Number:
@@ -162,9 +160,7 @@ class _Builder(Transformer[Token, Any]):
         span = self._span(parts[0], parts[-1])
         kind = {"p": "p", "q": "q", "m": "m", "μ": "mu"}.get(canonical(parts[0].removesuffix("_{")))
         if kind is None:
-            raise error(
-                f"`{parts[0]}` takes no index", span, "only p, q, m and mu do; group with round brackets"
-            )
+            raise error(f"`{parts[0]}` takes no index", span, "only p, q, m and mu do; group with round brackets")
         ends = [_state_name(state) for state in parts[1]]
         via = parts[3] if len(parts) > 3 else ()
         if len(ends) != (1 if kind == "mu" else 2) or (kind == "mu" and via):

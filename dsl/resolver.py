@@ -135,9 +135,7 @@ class Resolver:
                 return self._kernel(node, allow)
             case Keyed():
                 raise error("only laws take named or weighted arguments", node.span, "to compare, write `==`")
-        raise error(
-            "expected a number, found a condition", node.span, "conditions go in `fraction(...)` and its kin"
-        )
+        raise error("expected a number, found a condition", node.span, "conditions go in `fraction(...)` and its kin")
 
     def _name(self, node: Name, allow: Allow) -> Expr:
         if Allow.TIME in allow and node.name == "t":
@@ -162,9 +160,7 @@ class Resolver:
         name = node.name
         known = self._scope.values.names("parameter", "let", "measure", "variable")
         if self._scope.labels.find(name):
-            return error(
-                f"`{name}` is a label, not a number", node.span, f"its share of time is `fraction({name})`"
-            )
+            return error(f"`{name}` is a label, not a number", node.span, f"its share of time is `fraction({name})`")
         if self._scope.events.find(name):
             return error(f"`{name}` is an event, not a number", node.span, f"its rate is `frequency({name})`")
         splits = [(name[:k], name[k:]) for k in range(1, len(name))]
@@ -175,9 +171,7 @@ class Resolver:
         elif name == "profit":
             fix = "a model has a profit once it has a `revenue` or a `cost`"
         else:
-            fix = (
-                "write powers of e as `exp(x)`" if name == "e" else f"declare it with `param {name} = VALUE`"
-            )
+            fix = "write powers of e as `exp(x)`" if name == "e" else f"declare it with `param {name} = VALUE`"
         return error(f"unknown name `{name}`", node.span, fix)
 
     def _call(self, node: Call, allow: Allow) -> Expr:
@@ -194,9 +188,7 @@ class Resolver:
             form = f"the form is `{node.function}({', '.join(kinds)})`"
             if kinds == ("S",) and count > 1:
                 form = "join labels with `or` or `and`, and list states in `states(...)`"
-            raise comma_or(
-                error(f"`{node.function}` has the wrong number of arguments", node.span, form), node
-            )
+            raise comma_or(error(f"`{node.function}` has the wrong number of arguments", node.span, form), node)
         _refuse_hidden_comma(node)
         arguments = tuple(self._argument(*pair, allow) for pair in zip(node.arguments, kinds, strict=False))
         if node.function == "conv":
@@ -223,21 +215,15 @@ class Resolver:
             raise error("`states(...)` is a condition, not a number", node.span, "put it in `fraction(...)`")
         if symbol is None:
             fix = (
-                "the natural logarithm is `log`"
-                if head.name == "ln"
-                else suggestion(head.name, FUNCTIONS, "functions")
+                "the natural logarithm is `log`" if head.name == "ln" else suggestion(head.name, FUNCTIONS, "functions")
             )
             raise error(f"unknown function `{head.name}`", head.span, fix)
         if symbol.kind != "clock":
-            raise error(
-                f"`{head.name}` is not a function", head.span, f"for a product, write `{head.name}*(...)`"
-            )
+            raise error(f"`{head.name}` is not a function", head.span, f"for a product, write `{head.name}*(...)`")
         _require(Allow.TIME, allow, f"the density `{symbol.name}(t)`", node.span)
         if len(node.arguments) != 1:
             raise error("a density takes one argument", node.span, f"write `{symbol.name}(t)`")
-        return Call(
-            "pdf", (Name(symbol.name, span=head.span), self._number(node.arguments[0], allow)), span=node.span
-        )
+        return Call("pdf", (Name(symbol.name, span=head.span), self._number(node.arguments[0], allow)), span=node.span)
 
     def _kernel(self, node: Kernel, allow: Allow) -> Expr:
         if (node.kind == "q") != (node.time is not None):
@@ -256,9 +242,7 @@ class Resolver:
             case Operation(operators, operands) if operators[0] in COMPARISONS:
                 return replace(node, operands=tuple(self._number(side, Allow.VARIABLES) for side in operands))
             case Call("states", arguments) if arguments:
-                names = (
-                    Name(self._scope.state(state_identifier(state)), span=state.span) for state in arguments
-                )
+                names = (Name(self._scope.state(state_identifier(state)), span=state.span) for state in arguments)
                 return replace(node, arguments=tuple(names))
             case Name(name) if self._scope.labels.find(name):
                 return Label(self._scope.label(node), span=node.span)

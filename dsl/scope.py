@@ -45,9 +45,7 @@ class NameSpace:
         symbol = self.use(name)
         if symbol and symbol.kind == kind:
             return symbol.name
-        message = (
-            f"`{name.name}` is a {symbol.kind}, not a {kind}" if symbol else f"unknown {kind} `{name.name}`"
-        )
+        message = f"`{name.name}` is a {symbol.kind}, not a {kind}" if symbol else f"unknown {kind} `{name.name}`"
         raise error(message, name.span, suggestion(name.name, self.names(kind), f"{kind}s", declaration))
 
     def names(self, *kinds: str) -> list[str]:

@@ -24,9 +24,7 @@ FORMS = {
     "label": "label NAME = CONDITION",
     "when": "when GUARD -> x = x + 1 rate RATE",
 }
-_TRANSITION_FORM = (
-    "i -> j rate RATE` or `i -> j on CLOCK prob CHANCE`, then `restart CLOCK`, then `count EVENT"
-)
+_TRANSITION_FORM = "i -> j rate RATE` or `i -> j on CLOCK prob CHANCE`, then `restart CLOCK`, then `count EVENT"
 _FRAGMENT_FORMS = {"setting": "NAME=VALUE", "clock_setting": "g ~ det(10)", "expression": "profit - 100"}
 _EXPECTED = {
     "NUMBER": "a number",
@@ -89,19 +87,17 @@ def explain(failure: UnexpectedInput, statement: Span, rule: str) -> RelcError:
             return mistake
     if rule == "statement" and keyword not in FORMS and before in ("", keyword) and ">" not in word:
         return _unknown_statement(statement, keyword, word, place)
+    if (opening := _unclosed_bracket(statement)) and (not word or opening.line < place.line):
+        return error("this bracket is never closed", opening, "close it before the next statement")
     if advice := _advice(word, before, expected):
         return error(advice[0], place, advice[1])
-    if not word and (opening := _unclosed_bracket(statement)):
-        return error("this bracket is never closed", opening, "close it before the next statement")
     wanted = [_EXPECTED[name] for name in _EXPECTED if name in expected]
     if "COEFFICIENT" in expected:
         wanted = ["an expression"]
     if "$END" in expected or "<END-OF-FILE>" in expected or not wanted:
         message = f"unexpected `{word}`" if word else "this statement is incomplete"
     else:
-        message = (
-            f"expected {' or '.join(wanted[:3])}, found {f'`{word}`' if word else 'the end of the line'}"
-        )
+        message = f"expected {' or '.join(wanted[:3])}, found {f'`{word}`' if word else 'the end of the line'}"
     keywords = [name.strip("_").lower() for name in expected if name.strip("_").lower() in _CLAUSES]
     if word.isalpha() and (meant := closest(word, keywords)) and meant != word:
         return error(message, place, f"did you mean `{meant}`?")
@@ -120,9 +116,7 @@ def _expected(failure: UnexpectedInput) -> set[str]:
 def _unknown_statement(statement: Span, keyword: str, word: str, place: Span) -> RelcError:
     if not keyword:
         comment = word in "/%;*-"
-        advice = (
-            "comments start with `#`" if comment else f"statements start with {', '.join(FORMS)} or a state"
-        )
+        advice = "comments start with `#`" if comment else f"statements start with {', '.join(FORMS)} or a state"
         return error(f"a statement cannot start with {_character(word)}", place, advice)
     first = Span(statement.source, statement.start, statement.start + len(keyword))
     if word == "=":

@@ -187,9 +187,7 @@ def _repeated_squares(unit: Array, most_jumps: float) -> list[Array]:
 def _sums_by_squaring(rows: Array, step: Array, jumps: Array, weights: Array) -> Array:
     """Σ w exp(Qt) and Σ w J(t), with time in mean jumps, from the binary digits of each t."""
     size = len(step)
-    unit, unit_integral = _matrix_polynomials(
-        np.eye(size), step, _mixed_poisson(np.ones(1), np.ones(1), size)
-    )
+    unit, unit_integral = _matrix_polynomials(np.eye(size), step, _mixed_poisson(np.ones(1), np.ones(1), size))
     *squares, limit = _repeated_squares(unit, jumps.max())
     horizon = 2.0 ** len(squares)
     settled = jumps >= horizon

@@ -93,9 +93,7 @@ def _gamma_power_rule(
     return typical * np.exp(y / power), shape * y - centre * np.expm1(y) + np.log1p(stride)
 
 
-def _uniform_rule(
-    law: Uniform, fastest: float, degree: int, log_step: float, level: int
-) -> tuple[Array, Array]:
+def _uniform_rule(law: Uniform, fastest: float, degree: int, log_step: float, level: int) -> tuple[Array, Array]:
     """The tanh-sinh rule, with an even stretch in the middle for boundary layers at either end."""
     width = _per_point(law.high - law.low)
     left, right = -2 - np.log1p(fastest * np.max(width)), 2 + math.log1p(degree)

@@ -1,0 +1,5 @@
+import sys
+
+from relc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,30 @@
+"""Compute every measure of a model, and its profit term by term.
+
+example:
+  relc solve fans.rel --set lambda=0.001 --clock "g ~ weibull(shape=2, mean=10)"
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from relc.commands.common import add_json_option, add_model_options, load_model, print_json, print_warnings
+from relc.dsl.diagnostics import warning
+from relc.render.terminal import print_tables
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_model_options(parser)
+    add_json_option(parser)
+
+
+def run(options: Namespace) -> int:
+    model = load_model(options)
+    solution = model.solve()
+    print_warnings(model.warnings + solution.warnings)
+    if not solution:
+        print_warnings([warning("this model has no measures", help="add one, such as `measure A = fraction(up)`")])
+    if options.json:
+        print_json({"measures": dict(solution), "method": solution.method})
+    elif solution:
+        print_tables(*solution._tables())
+        print(f"\nMethod: {solution.method}")
+    return 0

@@ -1,0 +1,33 @@
+"""Standard streams and arguments that work under any locale."""
+
+import codecs
+import io
+import os
+import sys
+import unicodedata
+
+from relc.dsl.names import SPELLED
+
+_PLAIN = {"─": "-", "−": "-", "–": "-", "±": "+/-", "×": "*", "·": "*", "→": "->", "©": "(c)", "∞": "inf"}
+_PLAIN |= {"“": '"', "”": '"', "≤": "<=", "≥": ">=", "∫": "int", "Ⓢ": "(s)"}
+
+
+def prepare_streams() -> None:
+    """Where a stream cannot encode a character, prints its plain spelling instead of failing."""
+    codecs.register_error("relc-spell-out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="relc-spell-out")
+
+
+def as_typed(argument: str) -> str:
+    """An argument that the locale could not decode, read as UTF-8."""
+    is_undecoded = any("\udc80" <= character <= "\udcff" for character in argument)
+    return os.fsencode(argument).decode("utf-8", "replace") if is_undecoded else argument
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = unicodedata.normalize("NFKD", as_typed(error.object[error.start : error.end]))
+    plain = "".join(SPELLED.get(c) or _PLAIN.get(c, c) for c in letters if not unicodedata.combining(c))
+    return plain.encode("ascii", "backslashreplace").decode(), error.end

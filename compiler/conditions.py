@@ -1,0 +1,44 @@
+"""Which states of an explicit model meet a condition."""
+
+import numpy as np
+
+from relc.compiler.values import Values
+from relc.dsl.evaluation import OPERATORS
+from relc.dsl.model import Model
+from relc.dsl.resolver import LOGICAL
+from relc.dsl.syntax import Call, Expr, Label, Name, Operation, Unary
+from relc.runtime.process import Mask
+
+
+class Conditions:
+    def __init__(self, values: Values) -> None:
+        self._values = values
+        self._states = values.model.states
+        self._derived: dict[str, Mask] = {}
+        for name, label in values.model.labels.items():
+            self._derived[name] = self.mask(label.value)
+
+    def mask(self, condition: Expr) -> Mask:
+        """For each state, in the order declared, whether it meets the condition."""
+        match condition:
+            case Label(name) if name in self._derived:
+                return self._derived[name]
+            case Label(name):
+                return np.array([name in state.labels for state in self._states.values()])
+            case Call("states", listed):
+                names = {state.name for state in listed if isinstance(state, Name)}
+                return np.array([name in names for name in self._states])
+            case Unary("not", operand):
+                return ~self.mask(operand)
+            case Operation(operators, operands) if operators[0] in LOGICAL:
+                combine = np.all if operators[0] == "and" else np.any
+                return combine([self.mask(operand) for operand in operands], axis=0)
+            case Operation((comparison,), operands):
+                return np.full(len(self._states), OPERATORS[comparison](*map(self._values.evaluate, operands)))
+        raise TypeError(condition)
+
+
+def states_where(model: Model, condition: Expr) -> list[str]:
+    """The states that meet a condition, at the model's own parameter values."""
+    mask = Conditions(Values(model)).mask(condition)
+    return [state for state, chosen in zip(model.states, mask, strict=True) if chosen]

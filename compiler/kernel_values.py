@@ -1,0 +1,59 @@
+"""The numbers p[i,j via k], m[i,j via k] and mu[i]."""
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from relc.compiler.regeneration import Structure
+from relc.compiler.values import Values
+from relc.dsl.arithmetic import Real
+from relc.dsl.model import Transition
+from relc.dsl.syntax import Kernel
+from relc.runtime.laws import Array
+from relc.runtime.period import period, period_moments
+
+
+def kernel_value(
+    node: Kernel,
+    structure: Structure,
+    values: Values,
+    weights: Mapping[Transition, Real],
+    perturb: Callable[[Array], Array],
+) -> Real:
+    """A path is solved as a chain of its own, with one state for each step, so it may pass a state twice."""
+    start, target = node.path[0], node.path[-1]
+    states = structure.period(start).states if node.any_via else node.path[:-1] or node.path
+    position = {state: k for k, state in enumerate(states)}
+    size = len(states)
+    rates, exits = np.zeros((size, size)), [Fraction(0)] * size
+    arrivals: list[tuple[int, Transition]] = []
+    for k, state in enumerate(states):
+        structure.clock(state)
+        for move in structure.moves[state]:
+            if structure.kept[move] and (node.any_via or (k + 1 < size and move.target == states[k + 1])):
+                rates[k, position[move.target] if node.any_via else k + 1] += float(weights[move])
+                continue
+            if not move.clock:
+                exits[k] += Fraction(weights[move])
+            if move.target == target and (node.any_via or k + 1 == size):
+                arrivals.append((k, move))
+
+    clock = structure.clock(start)
+    if clock is None and not exits[0]:
+        return math.inf if node.kind == "mu" else Fraction(0)
+    if clock is None:
+        stay = 1 / exits[0] ** (2 if node.kind == "m" else 1)
+        ends, times = [Fraction(0)] * size, [stay] + [Fraction(0)] * (size - 1)
+    else:
+        solve = period_moments if node.kind == "m" else period
+        rows = np.concatenate(solve(values.law(clock), rates, np.array(exits, dtype=float), [0]))
+        ends, times = ([Fraction(value) for value in row] for row in perturb(rows).tolist())
+    if node.kind == "mu":
+        return times[0]
+    share = sum(((ends if move.clock else times)[k] * weights[move] for k, move in arrivals), Fraction(0))
+    if node.kind == "m":
+        return share
+    # The total is 1 but for rounding. Dividing by it lets 1 - p keep its digits too.
+    return share / (sum(ends) + sum(time * rate for time, rate in zip(times, exits, strict=True)))

@@ -1,0 +1,111 @@
+"""A model's parameters, lets and laws at one point."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from relc.dsl.arithmetic import ExactEvaluator, Real
+from relc.dsl.diagnostics import Problems, RelcError, error
+from relc.dsl.model import LawSpec, Model
+from relc.dsl.syntax import Call, Expr, Name
+from relc.runtime.errors import LawError, NumericError
+from relc.runtime.laws import Law, make_law, make_mixture
+from relc.runtime.period import laplace, period
+
+MAX_DERIVATIVE = 100
+
+
+class Unset(RelcError):
+    """A parameter with no value or a clock with no law: fine for closed forms, not for numbers."""
+
+
+class Values(ExactEvaluator):
+    """Evaluates expressions in the parameters. `given` holds values that replace the model's own."""
+
+    def __init__(self, model: Model, given: Mapping[str, Real] | None = None) -> None:
+        self.model = model
+        self.given = dict(given or {})
+        self._numbers: dict[str, Real] = dict(self.given)
+        self._laws: dict[str, Law] = {}
+        # A failure waits until its name is used, so that it stops only the questions that need it.
+        self._failures: dict[str, RelcError] = {}
+        for name in model.order:
+            if name not in model.measures and name not in self.given:
+                try:
+                    self._define(name)
+                except RelcError as failure:
+                    self._failures[name] = failure
+
+    def __getitem__(self, name: str) -> Real:
+        if name in self._failures:
+            raise self._failures[name]
+        return self._numbers[name]
+
+    def law(self, clock: str) -> Law:
+        if clock in self._failures:
+            raise self._failures[clock]
+        return self._laws[clock]
+
+    def check(self) -> None:
+        """Raises every error in the values, apart from those that are merely unset."""
+        problems = Problems()
+        for failure in self._failures.values():
+            if not isinstance(failure, Unset):
+                problems.add(*failure.diagnostics)
+        problems.raise_if_any()
+
+    def atom(self, node: Expr) -> Real:
+        if isinstance(node, Name):
+            return self[node.name]
+        assert isinstance(node, Call)
+        return self.of_law(node, [self.evaluate(argument) for argument in node.arguments[1:]])
+
+    def of_law(self, call: Call, arguments: list[Real]) -> Real:
+        """`mean(g)` or `laplace(g, ...)`, given the arguments after the clock."""
+        law = self.law(call.subject)
+        if call.function == "mean":
+            spec = self.model.clocks[call.subject].law
+            stated = dict(spec.arguments).get("mean") if spec else None
+            return self.evaluate(stated) if stated else Fraction(float(law.mean))
+        x, order = float(arguments[0]), derivative_order(call, arguments[1] if arguments[1:] else 0)
+        try:
+            value = float(laplace(law, x, order))
+            if order == 0 and x >= 0 and value > 0.5:
+                # Papers write 1 - g*(x) all the time, so it is the complement that must keep its digits.
+                return 1 - Fraction(x * float(period(law, np.zeros((1, 1)), np.array([x]), [0])[1][0, 0]))
+        except NumericError as failure:
+            raise error(str(failure), call.span, "check the value of its argument") from None
+        return Fraction(value)
+
+    def _define(self, name: str) -> None:
+        if clock := self.model.clocks.get(name):
+            if clock.law is None:
+                fix = f'give it one here, or with --clock "{name} ~ exp(RATE)"'
+                raise Unset(*error(f"the clock `{name}` has no law", clock.span, fix).diagnostics)
+            self._laws[name] = self._build_law(clock.law)
+            return
+        definition = self.model.parameters.get(name) or self.model.lets[name]
+        if definition.value is None:
+            fix = f"give it one here, or with --set {name}=VALUE"
+            raise Unset(*error(f"the parameter `{name}` has no value", definition.span, fix).diagnostics)
+        self._numbers[name] = self.evaluate(definition.value)
+
+    def _build_law(self, spec: LawSpec) -> Law:
+        try:
+            if spec.parts:
+                weights = [float(self.evaluate(weight)) for weight, _ in spec.parts]
+                return make_mixture(weights, [self._build_law(part) for _, part in spec.parts])
+            return make_law(spec.family, **{key: float(self.evaluate(value)) for key, value in spec.arguments})
+        except LawError as failure:
+            culprit = dict(spec.arguments).get(failure.argument)
+            span = culprit.span if culprit else spec.span
+            raise error(f"in this `{spec.family}` law, {failure}", span, "change it or its parameters") from None
+
+
+def derivative_order(call: Call, order: Real) -> int:
+    if not (math.isfinite(order) and order == int(order) and 0 <= order <= MAX_DERIVATIVE):
+        fix = f"it must be a whole number from 0 to {MAX_DERIVATIVE}"
+        raise error(f"the order of this derivative is {float(order):g}", call.arguments[-1].span, fix)
+    return int(order)

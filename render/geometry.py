@@ -1,0 +1,82 @@
+"""Reading a finished Graphviz layout: how crowded it is, and which labels need a better place."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Drawn = dict[str, Any]  # a graph, node or edge in Graphviz's JSON
+Points = NDArray[np.float64]  # rows of x, y; in points, like all lengths here
+
+_CELL = 4  # lines this close together are hard to tell apart
+_CLEARANCE = 1.5
+_PADDING = 9  # the spaces around a label's text
+_LINE_HEIGHT = 17
+_SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
+
+
+def clutter(drawing: Drawn) -> float:
+    """Roughly the crossings for each arrow; lines that run together count as many."""
+    edges = drawing["edges"]
+    cells = Counter(cell for edge in edges for cell in set(map(tuple, (_curve(edge) // _CELL).tolist())))
+    return (cells.total() - len(cells)) / len(edges) / _CELL
+
+
+def label_moves(drawing: Drawn) -> dict[str, str | None]:
+    """For each label that touches a line or is nearer to another arrow: its old `lp`, and a new one if any."""
+    edges = [edge for edge in drawing["edges"] if "lp" in edge]
+    curves = [_curve(edge) for edge in edges]
+    nodes = drawing["objects"]
+    centres = np.array([_pair(edge["lp"]) for edge in edges] + [_pair(node["pos"]) for node in nodes])
+    halves = np.array(
+        [_half_size(edge) for edge in edges] + [(36 * float(n["width"]), 36 * float(n["height"])) for n in nodes]
+    )
+    corner = _pair(drawing["bb"])[2:]
+    moves: dict[str, str | None] = {}
+    for index, (edge, own) in enumerate(zip(edges, curves, strict=True)):
+        half, here = halves[index], centres[index]
+        others = np.concatenate([np.empty((0, 2)), *curves[:index], *curves[index + 1 :]])
+        if not len(own) or _gaps(here[None], half, others)[0] > max(_CLEARANCE, _gaps(here[None], half, own)[0]):
+            continue
+        beside = own[len(own) // 8 : len(own) - len(own) // 8]
+        places = (beside[:: 1 + len(beside) // 40, None] + _SIDES * (half + 3)).reshape(-1, 2)
+        nearby = others[_gaps(others, half + 20, places[:: len(_SIDES)]) < half.max() + 5]
+        to_own, to_others = _gaps(places, half, own), _gaps(places, half, nearby)
+        overlaps = (abs(places[:, None] - centres) < half + halves + _CLEARANCE).all(axis=2)
+        overlaps[:, index] = False
+        inside = ((places >= half) & (places + half <= corner)).all(axis=1)
+        free = inside & ~overlaps.any(axis=1) & (to_own > _CLEARANCE) & (to_others > to_own)
+        moves[edge["lp"]] = None
+        if free.any():
+            merit = 10 * np.minimum(to_others, 12) - np.hypot(*(places - here).T)
+            centres[index] = places[free][merit[free].argmax()]
+            moves[edge["lp"]] = "{:.1f},{:.1f}".format(*centres[index])
+    return moves
+
+
+def _gaps(centres: Points, half: Points, points: Points) -> Points:
+    """The distance from a box at each centre to the nearest of the points."""
+    outside = np.maximum(abs(centres[:, None] - points) - half, 0)
+    return np.hypot(outside[..., 0], outside[..., 1]).min(axis=1, initial=np.inf)
+
+
+def _curve(edge: Drawn) -> Points:
+    """Points close together along an arrow's Bézier segments."""
+    pieces = [np.empty((0, 2))]
+    for stroke in edge.get("_draw_", ()):
+        controls = np.array(stroke.get("points", ()), dtype=float)
+        for start in range(0, len(controls) - 3, 3):
+            a, b, c, d = segment = controls[start : start + 4]
+            t = np.linspace(0, 1, 2 + int(abs(np.diff(segment, axis=0)).sum() * 2 / _CELL))[:, None]
+            pieces.append((1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t**3 * d)
+    return np.concatenate(pieces)
+
+
+def _half_size(edge: Drawn) -> tuple[float, float]:
+    widths = [text["width"] for text in edge.get("_ldraw_", ()) if text["op"] == "T"]
+    return (max(widths, default=_PADDING) - _PADDING) / 2, len(widths) * _LINE_HEIGHT / 2
+
+
+def _pair(text: str) -> Points:
+    return np.array(text.split(","), dtype=float)

@@ -1,0 +1,54 @@
+"""The tables that describe a model and its results."""
+
+from collections import defaultdict
+
+from relc.compiler.numeric import Result
+from relc.compiler.regeneration import Kind, Structure
+from relc.dsl.model import PROFIT, Model
+from relc.dsl.printer import show
+from relc.render.tables import Table, format_number
+from relc.render.units import measure_units
+
+_KIND_MEANINGS = {
+    Kind.REGENERATIVE: "regenerative",
+    Kind.VIA: "via",
+    Kind.BOTH: "entered both ways",
+    Kind.UNREACHABLE: "unreachable",
+}
+
+
+def result_tables(model: Model, result: Result) -> list[Table]:
+    units = measure_units(model)
+    values = {name: format_number(value, result.errors[name]) for name, value in result.measures.items()}
+    rows = [(name, value, units[name], model.measures[name].description) for name, value in values.items()]
+    tables = [Table(model.title, ("Measure", "Value", "Unit", "Description"), rows, numeric=[1])]
+    if result.money:
+        rows = [
+            (
+                term.kind,
+                show(term.value),
+                format_number(amount if term.kind == "revenue" else -amount),
+                term.description,
+            )
+            for term, amount in zip(model.money, result.money, strict=True)
+        ]
+        rows.append((PROFIT, "", values[PROFIT], ""))
+        headings = ("Profit", "Term", (units[PROFIT] or "amount").capitalize(), "Description")
+        tables.append(Table("", headings, rows, numeric=[2], total=True))
+    return [table.without_empty_columns() for table in tables]
+
+
+def kinds_table(structure: Structure) -> Table:
+    members = defaultdict(list)
+    for state, kind in structure.kinds.items():
+        members[kind].append(state)
+    rows = [
+        (meaning, str(len(members[kind])), _first_of(members[kind]))
+        for kind, meaning in _KIND_MEANINGS.items()
+        if members[kind]
+    ]
+    return Table(structure.model.title, ("Kind", "Count", "States"), rows, numeric=[1])
+
+
+def _first_of(names: list[str], most: int = 100) -> str:
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")

@@ -1,0 +1,49 @@
+"""Tables, kept as plain text in cells until they are shown in a terminal or a page."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+from relc.dsl.diagnostics import printable
+
+SHOWN_DIGITS = 10
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[int] = ()  # the columns that hold numbers
+    total: bool = False  # whether the last row sums the others up
+
+    def without_empty_columns(self) -> "Table":
+        used = [k for k in range(len(self.headings)) if any(row[k] for row in self.rows)]
+        return self._replace(
+            headings=[self.headings[k] for k in used],
+            rows=[[row[k] for k in used] for row in self.rows],
+            numeric=[used.index(k) for k in self.numeric if k in used],
+        )
+
+    def html(self) -> str:
+        def cells(tag: str, row: Sequence[str]) -> str:
+            sides = ("right" if k in self.numeric else "left" for k in range(len(row)))
+            pairs = zip(sides, row, strict=True)
+            return "".join(
+                f'<{tag} style="text-align:{side}">{escape(printable(text))}</{tag}>' for side, text in pairs
+            )
+
+        caption = f"<caption>{escape(printable(self.title))}</caption>" if self.title else ""
+        body = "".join(f"<tr>{cells('td', row)}</tr>" for row in self.rows)
+        return f"<table>{caption}<thead><tr>{cells('th', self.headings)}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def format_number(value: float, error: float = 0.0, digits: int = SHOWN_DIGITS) -> str:
+    """A number with no more digits than its absolute error leaves it."""
+    if not math.isfinite(value):
+        return str(value)
+    if error >= abs(value) and error:
+        return f"0 ± {error:.1g}"
+    if error and value:
+        digits = max(1, min(digits, int(math.log10(abs(value)) - math.log10(error))))
+    return f"{value + 0.0:.{digits}g}"

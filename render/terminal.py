@@ -1,0 +1,74 @@
+"""Showing tables and messages in a terminal, or through a pipe."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, TextIO
+
+from relc.dsl.diagnostics import printable
+from relc.render.tables import Table
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_PIPE_WIDTH = 10_000  # a pipe has no edge to wrap at
+
+
+def console(stream: TextIO) -> "Console":
+    from rich.console import Console
+
+    width = None if stream.isatty() else _PIPE_WIDTH
+    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+
+
+def tables_as_text(tables: Iterable[Table], stream: TextIO | None = None) -> str:
+    """Tables laid out for a stream, with bold type if it is a terminal."""
+    from rich import box
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    screen = console(stream or io.StringIO())
+    rules = box.Box("    \n    \n ── \n    \n ── \n    \n    \n    \n", ascii=False)
+    if screen.options.ascii_only:
+        rules = box.Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
+    pieces = []
+    for table in tables:
+        grid = Grid(box=rules, show_edge=False, pad_edge=False)
+        for k, heading in enumerate(table.headings):
+            side: Literal["right", "left"] = "right" if k in table.numeric else "left"
+            grid.add_column(Text(shown(heading, stream)), justify=side, no_wrap=k in table.numeric, overflow="fold")
+        for k, row in enumerate(table.rows):
+            grid.add_row(
+                *(Text(shown(cell, stream)) for cell in row),
+                end_section=table.total and k == len(table.rows) - 2,
+            )
+        with screen.capture() as captured:
+            if table.title:
+                screen.print(Text(shown(table.title, stream), style="bold"), end="\n\n")
+            screen.print(grid)
+        pieces.append("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    return "\n\n".join(pieces)
+
+
+def shown(text: str, stream: TextIO | None) -> str:
+    """Text as a stream will print it, so that columns are measured after any respelling."""
+    if stream is None or text.isascii():
+        return printable(text)
+    encoding = stream.encoding or "utf-8"
+    return printable(text).encode(encoding, stream.errors or "replace").decode(encoding)
+
+
+def print_tables(*tables: Table) -> None:
+    print(tables_as_text(tables, sys.stdout))
+
+
+def print_message(message: object) -> None:
+    """Prints diagnostics on standard error, coloured on a terminal."""
+    text = str(message)
+    if sys.stderr.isatty() and "NO_COLOR" not in os.environ and os.environ.get("TERM") != "dumb":
+        colours = {"error": "31", "warning": "33", "note": "36", "help": "36"}
+        heading = re.compile(r"^((?:[^|\n]*?:\d+:\d+: |  = )?)(error|warning|note|help):", re.MULTILINE)
+        text = heading.sub(lambda found: f"{found[1]}\x1b[1;{colours[found[2]]}m{found[2]}\x1b[0m:", text)
+    print(text, file=sys.stderr)

@@ -1,0 +1,30 @@
+from importlib.resources import files
+from typing import NamedTuple
+
+import pytest
+
+from relc.cli import main
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `relc ARGUMENTS` in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def spec():
+    """The path of a model that ships with relc."""
+    return lambda name: files("relc.specs") / f"{name}.rel"

@@ -1,0 +1,109 @@
+"""Each mistake is reported once, at its place, with its fix."""
+
+import pytest
+
+import relc
+
+BASE = "param λ = 0.1\nclock g ~ exp(1)\nstate 0: up\nstate 1: failed\n0 -> 1 rate λ count visit\n1 -> 0 on g\n"
+
+
+def diagnostics(text):
+    with pytest.raises(relc.RelcError) as caught:
+        relc.loads(text).solve()
+    return caught.value.diagnostics
+
+
+@pytest.mark.parametrize(
+    ("line", "marked", "said"),
+    [
+        ("parm x = 1", "parm", "did you mean `param`"),
+        ("x = 1", "x", "param x"),
+        ("// note", "/", "comments start with `#`"),
+        ("param x = 1,5", "1,5", "write `1.5`"),
+        ("param x = 10,000", "10,000", "`10000`"),
+        ("param x = 1.000,5", "1.000,5", "write `1000.5`"),
+        ("param x = min(λ, 0,5)", "0,5", "decimal comma"),
+        ("param x = 5%", "%", "0.05"),
+        ("param x = 2 λ", "λ", "multiply with `*`"),
+        ("param x = 2(λ + 1)", "(", "multiply with `*`"),
+        ("param x = λ²", "²", "`^`"),
+        ("param x = 2^3λ", "3λ", "ambiguous"),
+        ("param x = 1/-2λ", "2λ", "ambiguous"),
+        ("param x = (1 + 2", "(", "never closed"),
+        ('param x = 1 "rate', '"', "never closed"),
+        ("param x = 1e999", "1e999", "out of range"),
+        ("param x = 1/(λ - 0.1)", "1/(λ - 0.1)", "divides by zero"),
+        ("param x = log(-λ)", "log(-λ)", "not defined"),
+        ("param x = (-2)^0.5", "(-2)^0.5", "whole powers"),
+        ("param x = ln(2)", "ln", "`log`"),
+        ("param x = λλ", "λλ", "`λ*λ`"),
+        ("param x = " + "-" * 200 + "1", "-" * 200 + "1", "nested"),
+        ("param lambda = 1", "lambda", "the same name"),
+        ("let x = 2x", "x", "in terms of itself"),
+        ("clock h = exp(1)", "=", "`~`"),
+        ("clock h ~ exponential(1)", "exponential(1)", "did you mean `exp`"),
+        ("clock h ~ exp(0,5)", "0,5", "decimal comma"),
+        ("clock h ~ exp(-λ)", "-λ", "positive"),
+        ("clock h ~ erlang(2.5, rate=1)", "2.5", "whole"),
+        ("clock h ~ erlang(2, 3)", "3", "rate=..."),
+        ("clock h ~ gamma(shape=2)", "gamma(shape=2)", "scale=..."),
+        ("clock h ~ mixture(0.5: exp(1))", "mixture(0.5: exp(1))", "sum"),
+        ("state 1.5", "1.5", "whole number or a name"),
+        ("state 2 intial", "intial", "did you mean `initial`"),
+        ("state 2: not", "not", "keyword"),
+        ("0 -> 1 rat 1", "rat", "did you mean `rate`"),
+        ("0 -> 1 rate g", "g", "`on g`"),
+        ("0 -> 1 on λ", "λ", "not a clock"),
+        ("0 -> 1 rate 1 prob 0.5", "prob", "multiply the rate"),
+        ("0 -> 1 rate fraction(up)", "fraction", "cannot be used here"),
+        ("0 -> 1 rate 0.05 - λ", "0.05 - λ", "λ = 0.1"),
+        ("measure X = up", "up", "fraction(up)"),
+        ("measure X = fraction(1)", "1", "states(1)"),
+        ("measure X = frequency(failed)", "failed", "entries(failed)"),
+        ("measure X = frequency(vist)", "vist", "did you mean `visit`"),
+        ("measure X = p[0,9]", "9", "unknown state"),
+        ("measure X = mu[0,1]", "mu[0,1]", "mu[i]"),
+        ("measure X = g(1)", "g(1)", "claim"),
+        ("var n: 0..3 = 0", "var n: 0..3 = 0", "not both"),
+    ],
+)
+def test_one_mistake(line, marked, said):
+    (found,) = diagnostics(BASE + line + "\nmeasure A = fraction(up)")
+    assert (found.span.line, found.span.text) == (7, marked)
+    assert said in f"{found.message} {found.help}"
+
+
+def test_independent_mistakes_come_in_one_run():
+    assert [found.span.line for found in diagnostics(BASE + "param x = (1\n0 -> 1 rate\nstat 3")] == [7, 8, 9]
+    assert "never closed" in diagnostics(BASE + "param x = (1\nstat 3")[0].message
+    found = diagnostics(BASE + "0 -> 5 rate a + b\nmeasure X = fraction(down)")
+    assert [each.span.text for each in found] == ["5", "a", "b", "down"]
+
+
+def test_layout():
+    (found,) = diagnostics(BASE + "1\t-> 0 rate lamda")
+    assert str(found).splitlines() == [
+        "<string>:7:13: error: unknown name `lamda`",
+        "  |",
+        "7 | 1 -> 0 rate lamda",
+        "  |             ^^^^^",
+        "  = help: did you mean `λ`?",
+    ]
+
+
+def test_a_false_regenerative_shows_the_transition():
+    (found,) = diagnostics(BASE + "state 2 regenerative\n1 -> 2 rate 1\n2 -> 0 on g")
+    assert found.span.text == "1 -> 2 rate 1"
+    assert "restart g" in found.help
+
+
+def test_missing_values_say_how_to_give_them():
+    found = diagnostics(BASE.replace(" = 0.1", "").replace(" ~ exp(1)", ""))
+    assert "--set λ=" in found[0].help
+    assert '--clock "g ~' in found[1].help
+
+
+@pytest.mark.parametrize("params", [{"lamda": 1}, {"λ": "1"}, {"λ": float("nan")}, {"λ": 1, "lambda": 1}, {"λ": [1]}])
+def test_bad_parameters_from_python(params):
+    with pytest.raises(relc.RelcError, match="λ"):
+        relc.loads(BASE).solve(**params)
