@@ -2,31 +2,30 @@
 
 import json
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from relc.render.dot import Arrangement, dot_source
 from relc.render.figure import Figure
 from relc.render.layout import NoGraphviz, run_graphviz
 
 _PAGE = (6.5, 8.5)  # inches of a page that a figure can fill
+_DPI, _MOST_PIXELS = 300, 5000
 _HARMLESS_SHRINK = 1.2
 _SQUEEZE = 0.75
-_STRETCHES = (3, 5)
-_MOST_ARROWS_TO_SEARCH = 120
-_CELL = 4  # points: marks this close together are hard to tell apart
-_LABEL_WEIGHT = 5  # a line through a label is worse than a line across a line
-
-Cell = tuple[int, int]
+_STRETCHES = (2, 3)
+_MOST_ARROWS_TO_SEARCH = 100
+_MISPLACED_COST = 0.02  # a label that must be moved is as bad as print this much smaller
 
 
 class Trial(NamedTuple):
     source: str
     width: float = 1  # inches
     height: float = 1
-    clutter: float = 0  # crowded cells for each arrow
+    clutter: float = 0
+    moves: tuple[tuple[str, str | None], ...] = ()  # misplaced labels: from where, to where
 
     @property
     def shrink(self) -> float:
@@ -34,7 +33,7 @@ class Trial(NamedTuple):
 
 
 def best_layout(figure: Figure) -> Trial:
-    """Tries rows and columns; for a figure too wide for a page, also staggered and squeezed rows."""
+    """Tries rows and columns, then narrower forms if the page needs them."""
     orders = _orders(figure)
     thorough = len(figure.arrows) <= _MOST_ARROWS_TO_SEARCH
     plain = [Arrangement(way, order) for way in ("TB", "LR") for order in orders[: 2 if thorough else 1]]
@@ -42,22 +41,23 @@ def best_layout(figure: Figure) -> Trial:
         trials = _try(figure, plain)
     except NoGraphviz:
         return Trial(dot_source(figure, plain[0]))
-    if thorough and min(trials, key=_cost).shrink > _HARMLESS_SHRINK:
-        rows = dict(zip(plain[:2], trials, strict=False))
-        best, links = min(rows, key=lambda tried: _cost(rows[tried])), _links_between_blocks(figure)
-        staggered = [best._replace(stretched=links, stretch=stretch) for stretch in _STRETCHES]
-        rows |= zip(staggered, _try(figure, staggered), strict=True)
-        squeezed = [
-            tried._replace(width=round(trial.width * _SQUEEZE))
-            for tried, trial in rows.items()
-            if trial.width / _PAGE[0] > max(_HARMLESS_SHRINK, trial.height / _PAGE[1])
-        ]
-        trials += [*rows.values(), *_try(figure, squeezed)]
-    return min(trials, key=_cost)
+
+    def ranked() -> list[Arrangement]:
+        return sorted(trials, key=lambda tried: _cost(trials[tried]))
+
+    if thorough and trials[ranked()[0]].shrink > _HARMLESS_SHRINK:
+        rows = next(tried for tried in ranked() if tried.direction == "TB")
+        links = _links_between_blocks(figure)
+        narrower = [rows._replace(stretched=links, stretch=stretch) for stretch in _STRETCHES if links]
+        if (width := trials[rows].width * _SQUEEZE) > _PAGE[0]:
+            narrower.append(rows._replace(width=round(width)))
+        trials |= _try(figure, narrower)
+    return trials[ranked()[0]]
 
 
 def _cost(trial: Trial) -> float:
-    return trial.shrink * (1 + trial.clutter / 2)
+    misplaced = sum(1 if new else 4 for _, new in trial.moves)
+    return trial.shrink * (1 + trial.clutter / 2 + _MISPLACED_COST * misplaced)
 
 
 def _links_between_blocks(figure: Figure) -> frozenset[tuple[str, str]]:
@@ -84,39 +84,32 @@ def _orders(figure: Figure) -> list[tuple[str, ...]]:
     return [tuple(nearest), tuple(declared)]
 
 
-def _try(figure: Figure, arrangements: Sequence[Arrangement]) -> list[Trial]:
+def _try(figure: Figure, arrangements: Sequence[Arrangement]) -> dict[Arrangement, Trial]:
     sources = [dot_source(figure, arrangement) for arrangement in arrangements]
     distinct = list(dict.fromkeys(sources))
     with ThreadPoolExecutor(4) as pool:
         trials = dict(zip(distinct, pool.map(_measure, distinct), strict=True))
-    return [trials[source] for source in sources]
+    return {tried: trials[source] for tried, source in zip(arrangements, sources, strict=True)}
 
 
 def _measure(source: str) -> Trial:
-    drawing = json.loads(run_graphviz(source, "json"), strict=False)
+    from relc.render.geometry import clutter, label_moves
+
+    # Graphviz writes garbage into its JSON for a styled table, such as the legend's.
+    unstyled = re.sub(r'<table style="\w+"', "<table", source)
+    drawing = json.loads(run_graphviz(unstyled, "json"), strict=False)
     left, bottom, right, top = map(float, drawing["bb"].split(","))
-    edges = drawing["edges"]
-    lines = Counter(cell for edge in edges for cell in set(_line_cells(edge)))
-    labels = Counter(cell for edge in edges for cell in set(_label_cells(edge)))
-    crowded = sum(count - 1 for count in lines.values())
-    crowded += _LABEL_WEIGHT * sum(count - 1 + lines[cell] for cell, count in labels.items())
-    return Trial(source, (right - left) / 72, (top - bottom) / 72, crowded / len(edges) / _CELL)
+    moves = tuple(label_moves(drawing).items())
+    return Trial(source, (right - left) / 72, (top - bottom) / 72, clutter(drawing), moves)
 
 
-def _line_cells(edge: dict[str, Any]) -> Iterator[Cell]:
-    for stroke in edge.get("_draw_", ()):
-        points = [complex(*point) for point in stroke.get("points", ())]
-        for start in range(0, len(points) - 3, 3):
-            a, b, c, d = points[start : start + 4]
-            steps = 1 + int((abs(b - a) + abs(c - b) + abs(d - c)) * 2 / _CELL)
-            for t in (step / steps for step in range(steps)):
-                point = (1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t**3 * d
-                yield int(point.real // _CELL), int(point.imag // _CELL)
-
-
-def _label_cells(edge: dict[str, Any]) -> Iterator[Cell]:
-    for text in edge.get("_ldraw_", ()):
-        if text["op"] == "T":
-            (x, y), half = text["pt"], text["width"] / 2 - _CELL  # without the padding
-            for column in range(int((x - half) // _CELL), int((x + half) // _CELL) + 1):
-                yield from ((column, int(y // _CELL) + row) for row in range(3))
+def picture(trial: Trial, format: str) -> bytes:
+    """A layout drawn with its misplaced labels moved, which `dot` cannot be asked to do in one pass."""
+    dpi = max(1, min(_DPI, int(_MOST_PIXELS / max(trial.width, trial.height))))
+    source = trial.source.replace("{", f"{{ dpi={dpi}", 1) if format == "png" else trial.source
+    moves = {old: new for old, new in trial.moves if new}
+    if not moves:
+        return run_graphviz(source, format)
+    placed = run_graphviz(source, "dot").decode()
+    placed = re.sub(r'(?<=\slp=")[-\d.,]+', lambda old: moves.get(old[0], old[0]), placed)
+    return run_graphviz(placed.replace("ratio=compress,", ""), format, engine="nop2")

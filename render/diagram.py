@@ -5,14 +5,14 @@ from pathlib import Path
 
 from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import error, listing
-from relc.render.arrangement import Trial, best_layout
+from relc.render.arrangement import Trial, best_layout, picture
 from relc.render.figure import Figure, kernel_figure, transition_figure
-from relc.render.layout import NoGraphviz, run_graphviz
+from relc.render.layout import NoGraphviz
 from relc.render.output import PathLike, format_of, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot")
-MAX_STATES, MAX_ARROWS = 150, 300
-_DPI, _MOST_PIXELS = 300, 5000
+MAX_STATES = 150
+MAX_EXTRA_ARROWS = 150  # beyond one for each state: a dense graph is slow however small
 
 
 class Diagram:
@@ -30,11 +30,7 @@ class Diagram:
         """The contents of an "svg", "png", "pdf" or "dot" file."""
         if format not in FORMATS:
             raise error(f"unknown diagram format `{format}`", help=f"the formats are {listing(FORMATS)}")
-        source, width, height, _ = self._layout
-        if format == "png":
-            dpi = max(1, min(_DPI, int(_MOST_PIXELS / max(width, height))))
-            source = source.replace("{", f"{{ dpi={dpi}", 1)
-        return source.encode() if format == "dot" else run_graphviz(source, format)
+        return self.dot.encode() if format == "dot" else picture(self._layout, format)
 
     def save(self, path: PathLike) -> None:
         """Writes the format that the ending names. With no Graphviz, writes the .dot beside it and raises."""
@@ -59,7 +55,7 @@ def draw(structure: Structure, kernel: bool = False) -> Diagram:
     """The state-transition diagram, or with `kernel` the chain embedded at the regeneration points."""
     _check_size(len(structure.regenerative if kernel else structure.kinds), MAX_STATES, "states")
     figure = kernel_figure(structure) if kernel else transition_figure(structure)
-    _check_size(len(figure.arrows), MAX_ARROWS, "arrows")
+    _check_size(len(figure.arrows), len(figure.nodes) + MAX_EXTRA_ARROWS, "arrows")
     return Diagram(figure)
 
 

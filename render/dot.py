@@ -47,7 +47,7 @@ def dot_source(figure: Figure, arrangement: Arrangement) -> str:
     from graphviz import Digraph
 
     graph = Digraph("diagram")
-    graph.attr(rankdir=arrangement.direction, nodesep="0.3", ranksep="0.3", pad="0.15", fontname=_FONT)
+    graph.attr(rankdir=arrangement.direction, nodesep="0.3", ranksep="0.4", pad="0.15", fontname=_FONT)
     graph.attr(label=_legend(figure), labelloc="b", fontsize=str(_LEGEND_POINTS), mclimit="4")
     if arrangement.width:
         graph.attr(ratio="compress", size=f"{arrangement.width},1000")

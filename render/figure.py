@@ -57,9 +57,7 @@ def kernel_figure(structure: Structure) -> Figure:
         for path in structure.paths(start):
             routes.setdefault((start, path.target), []).append(("*",) if path.any_via else path.states[1:])
     routes = {ends: vias if len(vias) <= _MOST_ENTRIES else [("*",)] for ends, vias in routes.items()}
-    arrows = tuple(
-        Arrow(*ends, tuple(kernel_text(*ends, via) for via in vias)) for ends, vias in routes.items()
-    )
+    arrows = tuple(Arrow(*ends, tuple(kernel_text(*ends, via) for via in vias)) for ends, vias in routes.items())
     shown = {via for vias in routes.values() for via in vias}
     notes = ["q: density of the time from one regeneration to the next"]
     if any("⁽" in line and "*" not in line for arrow in arrows for line in arrow.lines):

@@ -12,7 +12,7 @@ Points = NDArray[np.float64]  # rows of x, y; in points, like all lengths here
 _CELL = 4  # lines this close together are hard to tell apart
 _CLEARANCE = 1.5
 _PADDING = 9  # the spaces around a label's text
-_LINE_HEIGHT = 17
+_LINE_HEIGHT, _LEADING = 18, 5
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
@@ -24,29 +24,32 @@ def clutter(drawing: Drawn) -> float:
 
 
 def label_moves(drawing: Drawn) -> dict[str, str | None]:
-    """For each label that touches a line or is nearer to another arrow: its old `lp`, and a new one if any."""
+    """For each label that touches a line or is nearer another arrow: its old `lp`, and any new one."""
     edges = [edge for edge in drawing["edges"] if "lp" in edge]
-    curves = [_curve(edge) for edge in edges]
+    curves = [np.concatenate([_curve(edge), _arrowhead(edge)]) for edge in edges]
     nodes = drawing["objects"]
-    centres = np.array([_pair(edge["lp"]) for edge in edges] + [_pair(node["pos"]) for node in nodes])
+    centres = np.array([_numbers(edge["lp"]) for edge in edges] + [_numbers(node["pos"]) for node in nodes])
     halves = np.array(
         [_half_size(edge) for edge in edges] + [(36 * float(n["width"]), 36 * float(n["height"])) for n in nodes]
     )
-    corner = _pair(drawing["bb"])[2:]
+    corner = _numbers(drawing["bb"])[2:]
     moves: dict[str, str | None] = {}
     for index, (edge, own) in enumerate(zip(edges, curves, strict=True)):
         half, here = halves[index], centres[index]
         others = np.concatenate([np.empty((0, 2)), *curves[:index], *curves[index + 1 :]])
-        if not len(own) or _gaps(here[None], half, others)[0] > max(_CLEARANCE, _gaps(here[None], half, own)[0]):
+        gap, stray = _gaps(here[None], half, own)[0], _gaps(here[None], half, others)[0]
+        if not len(own) or (gap > _CLEARANCE and stray > gap):
             continue
-        beside = own[len(own) // 8 : len(own) - len(own) // 8]
+        beside = own[len(own) // 12 :]
         places = (beside[:: 1 + len(beside) // 40, None] + _SIDES * (half + 3)).reshape(-1, 2)
         nearby = others[_gaps(others, half + 20, places[:: len(_SIDES)]) < half.max() + 5]
         to_own, to_others = _gaps(places, half, own), _gaps(places, half, nearby)
         overlaps = (abs(places[:, None] - centres) < half + halves + _CLEARANCE).all(axis=2)
         overlaps[:, index] = False
         inside = ((places >= half) & (places + half <= corner)).all(axis=1)
-        free = inside & ~overlaps.any(axis=1) & (to_own > _CLEARANCE) & (to_others > to_own)
+        free = inside & ~overlaps.any(axis=1) & (to_own > _CLEARANCE) & (to_others > _CLEARANCE)
+        if (free & (to_others > to_own)).any():
+            free &= to_others > to_own
         moves[edge["lp"]] = None
         if free.any():
             merit = 10 * np.minimum(to_others, 12) - np.hypot(*(places - here).T)
@@ -73,10 +76,15 @@ def _curve(edge: Drawn) -> Points:
     return np.concatenate(pieces)
 
 
+def _arrowhead(edge: Drawn) -> Points:
+    strokes = [*edge.get("_hdraw_", ()), *edge.get("_tdraw_", ())]
+    return np.array([point for stroke in strokes for point in stroke.get("points", ())], float).reshape(-1, 2)
+
+
 def _half_size(edge: Drawn) -> tuple[float, float]:
     widths = [text["width"] for text in edge.get("_ldraw_", ()) if text["op"] == "T"]
-    return (max(widths, default=_PADDING) - _PADDING) / 2, len(widths) * _LINE_HEIGHT / 2
+    return (max(widths, default=_PADDING) - _PADDING) / 2, (len(widths) * _LINE_HEIGHT - _LEADING) / 2
 
 
-def _pair(text: str) -> Points:
+def _numbers(text: str) -> Points:
     return np.array(text.split(","), dtype=float)

@@ -15,7 +15,7 @@ INSTALL = "run `pip install 'pygraphviz>=2'`, or install Graphviz (https://graph
 _PYGRAPHVIZ = """
 import sys, pygraphviz
 graph = pygraphviz.AGraph(string=sys.stdin.buffer.read().decode())
-sys.stdout.buffer.write(graph.draw(format=sys.argv[1], prog="dot"))
+sys.stdout.buffer.write(graph.draw(format=sys.argv[1], prog=sys.argv[2]))
 """
 
 
@@ -23,9 +23,9 @@ class NoGraphviz(RelcError):
     """No Graphviz is installed, or none that works."""
 
 
-def run_graphviz(dot: str, format: str) -> bytes:
+def run_graphviz(dot: str, format: str, engine: str = "dot") -> bytes:
     reason = "Graphviz is not installed"
-    for command in _commands(format):
+    for command in _commands(format, engine):
         try:
             done = subprocess.run(command, input=dot.encode(), capture_output=True, timeout=TIME_LIMIT)
         except subprocess.TimeoutExpired:
@@ -38,19 +38,17 @@ def run_graphviz(dot: str, format: str) -> bytes:
             continue
         if done.returncode == 0 and done.stdout:
             return _undated(done.stdout) if format == "pdf" else done.stdout
-        complaints = done.stderr.decode(errors="replace").strip().splitlines() or [
-            f"status {done.returncode}"
-        ]
+        complaints = done.stderr.decode(errors="replace").strip().splitlines() or [f"status {done.returncode}"]
         reason = f"Graphviz failed ({printable(complaints[-1])})"
     raise NoGraphviz(*error(f"cannot lay out the diagram: {reason}", help=INSTALL).diagnostics)
 
 
-def _commands(format: str) -> list[list[str]]:
+def _commands(format: str, engine: str) -> list[list[str]]:
     commands = []
     if program := shutil.which("dot"):
-        commands.append([program, f"-T{format}"])
+        commands.append([program, f"-T{format}", f"-K{engine}"])
     if find_spec("pygraphviz"):
-        commands.append([sys.executable, "-P", "-c", _PYGRAPHVIZ, format])
+        commands.append([sys.executable, "-P", "-c", _PYGRAPHVIZ, format, engine])
     return commands
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,8 +15,9 @@ from relc.compiler.regeneration import analyse
 from relc.dsl.diagnostics import RelcError
 from relc.dsl.files import read_source
 from relc.render import layout
-from relc.render.diagram import MAX_ARROWS, MAX_STATES, draw
+from relc.render.diagram import MAX_EXTRA_ARROWS, MAX_STATES, draw
 from relc.render.figure import transition_figure
+from relc.render.geometry import label_moves
 from relc.render.notation import kernel_text
 
 SPECS = Path(__file__).parents[1] / "specs"
@@ -47,7 +49,7 @@ def texts(diagram):
 
 
 def laid_out(diagram):
-    drawing = json.loads(layout.run_graphviz(diagram.dot, "json"))
+    drawing = json.loads(layout.run_graphviz(re.sub(r'<table style="\w+"', "<table", diagram.dot), "json"))
     return drawing, {node["name"]: node for node in drawing["objects"]}
 
 
@@ -97,6 +99,13 @@ def test_arrow_text(structure, trigger, text):
     assert transition_figure(model).arrows[0].lines == (text,)
 
 
+def test_long_descriptions_wrap_and_unreachable_states_show(structure):
+    words = "Both generating units are running at full load and the standby is cold"
+    shown = texts(draw(structure(STANDBY.replace("O, Cs", words) + "state lost")))
+    assert words in " ".join(shown) and words not in shown
+    assert {"lost", "unreachable"} <= set(shown)
+
+
 def test_kernel_text():
     assert kernel_text("1", "10", ["5", "8"]) == "q₁,₁₀⁽⁵˒⁸⁾"
     assert kernel_text("1", "2", ["wait"]) == "q[1,2 via wait]"
@@ -121,7 +130,7 @@ def test_files(structure, tmp_path):
 
 
 def test_without_graphviz_the_source_is_still_written(structure, tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "_commands", lambda format: [])
+    monkeypatch.setattr(layout, "_commands", lambda format, engine: [])
     with pytest.raises(RelcError, match="pip install"):
         draw(structure(STANDBY)).save(tmp_path / "out.svg")
     assert "2λ₁" in (tmp_path / "out.dot").read_text(encoding="utf-8")
@@ -133,7 +142,7 @@ def test_limits(structure):
     with pytest.raises(RelcError, match=f"above {MAX_STATES}"):
         draw(structure("\n".join(states)))
     moves = [f"{i} -> {j} rate 1" for i in range(20) for j in range(20)]
-    with pytest.raises(RelcError, match=f"above {MAX_ARROWS}"):
+    with pytest.raises(RelcError, match=f"above {20 + MAX_EXTRA_ARROWS}"):
         draw(structure("\n".join(states[:20] + moves)))
 
 
@@ -147,6 +156,17 @@ def test_turbine_diagram_suits_a_page_and_is_the_same_in_another_process():
         "sys.stdout.buffer.write(draw(analyse(read_model(read_source(sys.argv[1])))).render('svg'))"
     )
     environment = os.environ | {"PYTHONHASHSEED": "1", "PYTHONPATH": str(Path(__file__).parent)}
-    assert subprocess.check_output([sys.executable, "-c", script, path], env=environment) == diagram.render(
-        "svg"
-    )
+    assert subprocess.check_output([sys.executable, "-c", script, path], env=environment) == diagram.render("svg")
+
+
+def test_a_label_under_another_line_moves_beside_its_own():
+    def edge(points, lp):
+        return {"_draw_": [{"points": points}], "_ldraw_": [{"op": "T", "width": 30}], "lp": lp}
+
+    upright = edge([[100, y] for y in (0, 60, 120, 200)], "115,100")
+    level = edge([[x, 100] for x in (0, 60, 120, 200)], "30,112")
+    nodes = [{"pos": "190,190", "width": "0.1", "height": "0.1"}]
+    moves = label_moves({"edges": [upright, level], "objects": nodes, "bb": "0,0,200,200"})
+    assert list(moves) == ["115,100"]
+    x, y = map(float, moves["115,100"].split(","))
+    assert 10 < abs(x - 100) < 20 and abs(y - 100) > 10
