@@ -12,7 +12,7 @@ from relc.render.output import PathLike, format_of, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot")
 MAX_STATES = 150
-MAX_EXTRA_ARROWS = 150  # beyond one for each state: a dense graph is slow however small
+MAX_EXTRA_ARROWS = 70  # beyond two for each state: a dense graph is slow however small
 
 
 class Diagram:
@@ -55,7 +55,7 @@ def draw(structure: Structure, kernel: bool = False) -> Diagram:
     """The state-transition diagram, or with `kernel` the chain embedded at the regeneration points."""
     _check_size(len(structure.regenerative if kernel else structure.kinds), MAX_STATES, "states")
     figure = kernel_figure(structure) if kernel else transition_figure(structure)
-    _check_size(len(figure.arrows), len(figure.nodes) + MAX_EXTRA_ARROWS, "arrows")
+    _check_size(len(figure.arrows), 2 * len(figure.nodes) + MAX_EXTRA_ARROWS, "arrows")
     return Diagram(figure)
 
 

@@ -11,6 +11,7 @@ Points = NDArray[np.float64]  # rows of x, y; in points, like all lengths here
 
 _CELL = 4  # lines this close together are hard to tell apart
 _CLEARANCE = 1.5
+_MOST_SEARCHES = 20  # a layout with more misplaced labels is too dense to mend
 _PADDING = 9  # the spaces around a label's text
 _LINE_HEIGHT, _LEADING = 18, 5
 _SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
@@ -40,9 +41,13 @@ def label_moves(drawing: Drawn) -> dict[str, str | None]:
         gap, stray = _gaps(here[None], half, own)[0], _gaps(here[None], half, others)[0]
         if not len(own) or (gap > _CLEARANCE and stray > gap):
             continue
+        moves[edge["lp"]] = None
+        if len(moves) > _MOST_SEARCHES:
+            continue
         beside = own[len(own) // 12 :]
-        places = (beside[:: 1 + len(beside) // 40, None] + _SIDES * (half + 3)).reshape(-1, 2)
-        nearby = others[_gaps(others, half + 20, places[:: len(_SIDES)]) < half.max() + 5]
+        places = (beside[:: 1 + len(beside) // 20, None] + _SIDES * (half + 3)).reshape(-1, 2)
+        reach = half + 15
+        nearby = others[((others > places.min(axis=0) - reach) & (others < places.max(axis=0) + reach)).all(1)]
         to_own, to_others = _gaps(places, half, own), _gaps(places, half, nearby)
         overlaps = (abs(places[:, None] - centres) < half + halves + _CLEARANCE).all(axis=2)
         overlaps[:, index] = False
@@ -50,7 +55,6 @@ def label_moves(drawing: Drawn) -> dict[str, str | None]:
         free = inside & ~overlaps.any(axis=1) & (to_own > _CLEARANCE) & (to_others > _CLEARANCE)
         if (free & (to_others > to_own)).any():
             free &= to_others > to_own
-        moves[edge["lp"]] = None
         if free.any():
             merit = 10 * np.minimum(to_others, 12) - np.hypot(*(places - here).T)
             centres[index] = places[free][merit[free].argmax()]
@@ -60,8 +64,8 @@ def label_moves(drawing: Drawn) -> dict[str, str | None]:
 
 def _gaps(centres: Points, half: Points, points: Points) -> Points:
     """The distance from a box at each centre to the nearest of the points."""
-    outside = np.maximum(abs(centres[:, None] - points) - half, 0)
-    return np.hypot(outside[..., 0], outside[..., 1]).min(axis=1, initial=np.inf)
+    from_box = [np.maximum(abs(centres[:, [axis]] - points[:, axis]) - half[axis], 0) for axis in (0, 1)]
+    return np.sqrt((from_box[0] ** 2 + from_box[1] ** 2).min(axis=1, initial=np.inf))
 
 
 def _curve(edge: Drawn) -> Points:

@@ -116,7 +116,11 @@ def test_user_text_stays_text(structure, text):
     read = structure(STANDBY)
     read.model.states["0"] = read.model.states["0"]._replace(description=text)
     read.model.clocks["g"] = read.model.clocks["g"]._replace(description=text)
-    assert {text, f"g(t): density of {text}"} <= set(texts(draw(read)))
+    diagram = draw(read)
+    assert {text, f"g(t): density of {text}"} <= set(texts(diagram))
+    # Moving a label sends the text through Graphviz twice.
+    diagram._layout = diagram._layout._replace(moves=(("0,0", "1,1"),))
+    assert {text, f"g(t): density of {text}"} <= set(texts(diagram))
 
 
 def test_files(structure, tmp_path):
@@ -142,7 +146,7 @@ def test_limits(structure):
     with pytest.raises(RelcError, match=f"above {MAX_STATES}"):
         draw(structure("\n".join(states)))
     moves = [f"{i} -> {j} rate 1" for i in range(20) for j in range(20)]
-    with pytest.raises(RelcError, match=f"above {20 + MAX_EXTRA_ARROWS}"):
+    with pytest.raises(RelcError, match=f"above {40 + MAX_EXTRA_ARROWS}"):
         draw(structure("\n".join(states[:20] + moves)))
 
 
