@@ -1,5 +1,3 @@
-import sys
+from relc.cli import run_as_process
 
-from relc.cli import main
-
-sys.exit(main())
+run_as_process()

@@ -1,6 +1,7 @@
 """The `relc` command."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,14 @@ _EXIT_STATUS = (
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise error(message, help=f"`{self.prog} --help` lists the options")
+
+
+def run_as_process() -> NoReturn:
+    # A short run makes next to no garbage, and searching the libraries' objects for it costs a fifth of its time.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from relc.compiler.chains import kernel_chain
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
@@ -22,25 +23,15 @@ def kernel_value(
     weights: Mapping[Transition, Real],
     perturb: Callable[[Array], Array],
 ) -> Real:
-    """A path is solved as a chain of its own, with one state for each step, so it may pass a state twice."""
-    start, target = node.path[0], node.path[-1]
-    states = structure.period(start).states if node.any_via else node.path[:-1] or node.path
-    position = {state: k for k, state in enumerate(states)}
-    size = len(states)
+    """`perturb` is applied to whatever is computed in floating point."""
+    chain, arrivals = kernel_chain(structure, node)
+    clock, size = chain.clock, len(chain.states)
     rates, exits = np.zeros((size, size)), [Fraction(0)] * size
-    arrivals: list[tuple[int, Transition]] = []
-    for k, state in enumerate(states):
-        structure.clock(state)
-        for move in structure.moves[state]:
-            if structure.kept[move] and (node.any_via or (k + 1 < size and move.target == states[k + 1])):
-                rates[k, position[move.target] if node.any_via else k + 1] += float(weights[move])
-                continue
-            if not move.clock:
-                exits[k] += Fraction(weights[move])
-            if move.target == target and (node.any_via or k + 1 == size):
-                arrivals.append((k, move))
+    for source, target, move in chain.links:
+        rates[source, target] += float(weights[move])
+    for source, move in chain.endings:
+        exits[source] += Fraction(0 if move.clock else weights[move])
 
-    clock = structure.clock(start)
     if clock is None and not exits[0]:
         return math.inf if node.kind == "mu" else Fraction(0)
     if clock is None:
