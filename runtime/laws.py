@@ -159,8 +159,10 @@ def _simplest_law(family: str, given: dict[str, Any]) -> Law:
         _require_argument(shape % 1 == 0, "k", shape, "must be a whole number")
     if "rate" in given:
         rate = given["rate"]
+    elif "scale" in given:
+        rate = 1 / given["scale"]
     else:
-        rate = 1 / given["scale"] if "scale" in given else shape / given["mean"]
+        rate = shape / given["mean"]
     most_stages = _MOST_GAMMA_STAGES if family == "gamma" else 2**53
     is_erlang = np.ndim(shape) == 0 and shape % 1 == 0 and shape <= most_stages
     return Erlang(int(shape), rate) if is_erlang else Gamma(shape, rate)
