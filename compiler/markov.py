@@ -1,0 +1,40 @@
+"""An exponential clock has no memory, so its transitions can be plain rates."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from relc.dsl.model import LawSpec, Model, Transition
+from relc.dsl.syntax import Expr, Number, Operation
+
+_ONE = Number(Fraction(1), "1")
+
+
+def exponential_clocks_as_rates(model: Model) -> Model:
+    """A model with the same measures, apart from p[...], m[...] and mu[...], and no `exp` clock running."""
+    rates = {name: rate for name, clock in model.clocks.items() if (rate := _exponential_rate(clock.law))}
+
+    def general(clocks: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(clock for clock in clocks if clock not in rates)
+
+    def converted(move: Transition) -> Transition:
+        move = replace(move, restarts=general(move.restarts))
+        if move.clock not in rates:
+            return move
+        rate = rates[move.clock]
+        weight = rate if move.weight == _ONE else Operation(("*",), (move.weight, rate), span=move.weight.span)
+        return replace(move, clock=None, weight=weight)
+
+    states = {name: state._replace(asserted=None, holds=general(state.holds)) for name, state in model.states.items()}
+    return replace(model, states=states, transitions=tuple(map(converted, model.transitions)))
+
+
+def _exponential_rate(law: LawSpec | None) -> Expr | None:
+    if law is None:
+        return None
+    arguments = dict(law.arguments)
+    is_one_stage = law.family in ("erlang", "gamma", "weibull") and _ONE in (arguments.get("k"), arguments.get("shape"))
+    if law.family != "exp" and not is_one_stage:
+        return None
+    return arguments.get("rate") or Operation(
+        ("/",), (_ONE, arguments.get("mean") or arguments["scale"]), span=law.span
+    )
