@@ -17,9 +17,11 @@ from relc.version import VERSION
 # Each has a module in relc.commands with `configure(parser)` and `run(options)`, imported only when it is used.
 COMMANDS = {
     "example": "print a model to start from",
-    "check": "validate a model and list the kinds of its states",
+    "check": "validate a model, list the kinds of its states, and verify its claims",
     "solve": "compute every measure",
     "diagram": "draw the state diagram",
+    "derive": "print the kernel, the recursive relations and closed forms",
+    "compile": "write a standalone Python solver",
 }
 _EXIT_STATUS = (
     "Exit status: 0 success; 1 a claim does not behave as declared;\n"
@@ -90,4 +92,4 @@ def _run(arguments: list[str]) -> int:
     parsers[name].formatter_class = argparse.RawDescriptionHelpFormatter
     parsers[name].allow_abbrev = False  # an abbreviation that works today would break when an option is added
     command.configure(parsers[name])
-    return command.run(parsers[name].parse_args(arguments[1:]))
+    return command.run(parsers[name].parse_intermixed_args(arguments[1:]))

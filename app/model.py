@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from relc.compiler import numeric
 from relc.compiler.driver import read_model
 from relc.compiler.regeneration import analyse
+from relc.compiler.values import Values
+from relc.compiler.weights import check_weights
 from relc.dsl import model as dsl
 from relc.dsl.arithmetic import Real, exact
 from relc.dsl.diagnostics import Diagnostic, error
@@ -20,7 +22,10 @@ from relc.solution import Solution
 if TYPE_CHECKING:
     import networkx as nx
 
+    from relc.compiler.claims import Verdict
+    from relc.derivation import Derivation
     from relc.render.diagram import Diagram
+    from relc.solver import Solver
 
 
 class Model:
@@ -61,6 +66,29 @@ class Model:
         from relc.render.diagram import draw
 
         return draw(self._structure, kernel)
+
+    def check(self) -> "tuple[Verdict, ...]":
+        """Validates the values that the model has, and gives each claim's verdict."""
+        values = Values(self._checked)
+        values.check()
+        check_weights(values)
+        if not self._checked.claims:
+            return ()
+        from relc.compiler.claims import verify
+
+        return verify(self._structure)
+
+    def derive(self, *measures: str, particular: bool = False) -> "Derivation":
+        """The kernel and the closed forms of some measures, or of all. `particular` puts the laws in."""
+        from relc.derivation import Derivation
+
+        return Derivation(self._structure, [self._checked.measure_named(name) for name in measures], particular)
+
+    def compile(self, *measures: str) -> "Solver":
+        """A solver of some measures, or of all, for arrays of parameters. It can be saved as a module."""
+        from relc.solver import Solver
+
+        return Solver(self._structure, [self._checked.measure_named(name) for name in measures])
 
     def __repr__(self) -> str:
         return f"<relc.Model {self.title or self._checked.source.name!r}>"

@@ -3,10 +3,11 @@
 import numpy as np
 
 from relc.compiler.values import Values
+from relc.dsl.dependencies import needed_by
 from relc.dsl.evaluation import OPERATORS
 from relc.dsl.model import Model
-from relc.dsl.resolver import LOGICAL
-from relc.dsl.syntax import Call, Expr, Label, Name, Operation, Unary
+from relc.dsl.resolver import COMPARISONS, LOGICAL
+from relc.dsl.syntax import Call, Expr, Label, Name, Operation, Unary, walk
 from relc.runtime.process import Mask
 
 
@@ -42,3 +43,11 @@ def states_where(model: Model, condition: Expr) -> list[str]:
     """The states that meet a condition, at the model's own parameter values."""
     mask = Conditions(Values(model)).mask(condition)
     return [state for state, chosen in zip(model.states, mask, strict=True) if chosen]
+
+
+def structural_parameters(model: Model) -> list[str]:
+    """The parameters that decide which states there are, or which of them a condition picks."""
+    formulas = [definition.value for definition in (*model.measures.values(), *model.labels.values())]
+    nodes = (node for formula in formulas for node in walk(formula))
+    deciding: list[Expr] = [node for node in nodes if isinstance(node, Operation) and node.operators[0] in COMPARISONS]
+    return [name for name in needed_by(model, deciding) if name in model.parameters]

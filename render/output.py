@@ -16,9 +16,7 @@ def format_of(path: PathLike, formats: Iterable[str]) -> str:
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in formats:
         endings = listing((f".{name}" for name in formats), most=20)
-        raise error(
-            f"cannot tell which format to write to {path}", help=f"the endings known here are {endings}"
-        )
+        raise error(f"cannot tell which format to write to {path}", help=f"the endings known here are {endings}")
     return suffix
 
 
@@ -43,11 +41,7 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
         for path, draft in drafts.items():
             draft.replace(path)
     except OSError as failure:
-        fix = (
-            "choose a place that you can write to"
-            if path.parent.is_dir()
-            else f"create the folder {path.parent}"
-        )
+        fix = "choose a place that you can write to" if path.parent.is_dir() else f"create the folder {path.parent}"
         raise error(f"cannot write {path}: {failure.strerror}", help=fix) from None
     finally:
         for draft in drafts.values():

@@ -41,7 +41,7 @@ _LARGEST_BATCHED_CHAIN = 40
 def period(law: Law, rates: Array, exits: Array, starts: Sequence[int]) -> tuple[Array, Array]:
     """Rows `starts` of E[exp(QT)] and of ∫ exp(Qt) P(T > t) dt, each `[..., len(starts), n]`."""
     rates, exits = _checked_chain(rates, exits)
-    batch = np.broadcast_shapes(_law_batch(law), rates.shape[:-2], exits.shape[:-1])
+    batch = np.broadcast_shapes(law_batch(law), rates.shape[:-2], exits.shape[:-1])
     size = exits.shape[-1]
     rates, exits = np.broadcast_to(rates, (*batch, size, size)), np.broadcast_to(exits, (*batch, size))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -112,14 +112,17 @@ def _checked_chain(rates: Array, exits: Array) -> tuple[Array, Array]:
     return rates, exits
 
 
-def _law_batch(law: Law) -> tuple[int, ...]:
+def law_batch(law: Law) -> tuple[int, ...]:
     if isinstance(law, Mixture):
-        return np.broadcast_shapes(*map(np.shape, law.weights), *map(_law_batch, law.parts))
+        return np.broadcast_shapes(*map(np.shape, law.weights), *map(law_batch, law.parts))
     return np.broadcast_shapes(*map(np.shape, vars(law).values()))
 
 
-def _law_at(law: Law, points: Any) -> Law:
-    """Some points of the batch of a law that is not a mixture."""
+def law_at(law: Law, points: Any) -> Law:
+    """Some points of a law's batch."""
+    if isinstance(law, Mixture):
+        weights = tuple(np.take(weight, points, mode="clip") for weight in law.weights)
+        return Mixture(weights, tuple(law_at(part, points) for part in law.parts))
     varying = {name: value for name, value in vars(law).items() if np.ndim(value)}
     return replace(law, **{name: value.take(points, mode="clip") for name, value in varying.items()})
 
@@ -169,14 +172,14 @@ def _batch_sums(law: Law, rates: Array, exits: Array, starts: Sequence[int]) -> 
     reach = total_rates(rates, exits).max(axis=1) * law_nodes(law, 0.0, size)[0].max(axis=-1)
     tiers = np.digitize(reach, [2, 32, BATCH_REACH])
     alone = (tiers == 3) | (size > _LARGEST_BATCHED_CHAIN)
-    chunk = 256 if _law_batch(law) else 2048  # work arrays that stay in the cache
+    chunk = 256 if law_batch(law) else max(512, 2**15 // size**2)  # work arrays that stay in the cache
     for tier in range(3):
         members = np.flatnonzero((tiers == tier) & ~alone)
         for first in range(0, len(members), chunk):
             points = members[first : first + chunk]
-            sums[:, points] = _integrated_sums(_law_at(law, points), rates[points], exits[points], starts)
+            sums[:, points] = _integrated_sums(law_at(law, points), rates[points], exits[points], starts)
     for point in np.flatnonzero(alone):
-        sums[:, point] = _integrated_sums(_law_at(law, point), rates[point], exits[point], starts)
+        sums[:, point] = _integrated_sums(law_at(law, point), rates[point], exits[point], starts)
     return sums
 
 

@@ -1,0 +1,39 @@
+"""What `Model.compile` returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from relc.compiler.regeneration import Structure
+from relc.dsl.diagnostics import error
+from relc.render.output import PathLike, write_file
+
+
+class Solver:
+    """A model as generated Python, for many parameter points at once."""
+
+    def __init__(self, structure: Structure, measures: Sequence[str] = ()) -> None:
+        from relc.compiler.codegen import generate
+
+        self._model = structure.model
+        self._source = generate(structure, measures or list(self._model.measures))
+        self._module: dict[str, Any] = {"__name__": "relc_solver"}
+        exec(compile(self._source, "<relc solver>", "exec"), self._module)
+
+    @property
+    def source(self) -> str:
+        """The text of a module that needs only numpy."""
+        return self._source
+
+    def solve(self, /, **params: ArrayLike) -> dict[str, Any]:
+        """Every measure: floats for numbers, and for arrays of parameters, arrays of their broadcast shape."""
+        for name in params:
+            self._model.parameter_named(name)
+        try:
+            return self._module["solve"](**params)
+        except ValueError as failure:
+            raise error(str(failure)) from None
+
+    def save(self, path: PathLike) -> None:
+        write_file(path, self._source)
