@@ -1,12 +1,13 @@
-"""Validate a model, list which states are regenerative and which are via-states, and warn of likely mistakes."""
+"""Validate a model, list its regenerative states and via-states, and give a verdict on each claim."""
 
+import sys
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 
 from relc.commands.common import add_json_option, add_model_options, load_model, print_json, print_warnings
-from relc.compiler.values import Values
-from relc.compiler.weights import check_weights
 from relc.render.summaries import kinds_table
-from relc.render.terminal import print_tables
+from relc.render.terminal import print_tables, shown
+from relc.render.verdicts import explanations, summary, verdicts_table
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -16,12 +17,14 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     model = load_model(options)
-    values = Values(model._checked)
-    values.check()
-    check_weights(values)
+    verdicts = model.check()
     print_warnings(model.warnings)
     if options.json:
-        print_json({"states": model._structure.kinds, "claims": []})
+        print_json({"states": model._structure.kinds, "claims": [asdict(verdict) for verdict in verdicts]})
+    elif verdicts:
+        print_tables(kinds_table(model._structure), verdicts_table(verdicts))
+        for paragraph in (*explanations(verdicts), summary(verdicts)):
+            print("", *(shown(line, sys.stdout) for line in paragraph.split("\n")), sep="\n")
     else:
         print_tables(kinds_table(model._structure))
-    return 0
+    return 0 if all(verdict.as_declared for verdict in verdicts) else 1

@@ -1,0 +1,232 @@
+"""Tests an identity at random points and laws, to many digits.
+
+Arithmetic is exact, apart from the solvers' results and exp, log and sqrt. To tell their rounding from a real
+difference, the sides are read again with those results disturbed: rounding changes, and a real difference stays.
+"""
+
+import math
+import random
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial, reduce
+
+from mpmath import mp
+
+from relc.compiler.chains import kernel_chain
+from relc.compiler.claims import Mismatch
+from relc.compiler.exponential_sums import Big, ExponentialSum, to_big, to_real
+from relc.compiler.regeneration import Structure
+from relc.compiler.sampling import DIGITS, Point, Sampler
+from relc.compiler.time_functions import AsExponentialSum, NotExponential, is_convolution, named_function, time_argument
+from relc.dsl.arithmetic import ExactEvaluator, Real
+from relc.dsl.dependencies import names_in
+from relc.dsl.diagnostics import Diagnostic, RelcError, error
+from relc.dsl.resolver import COMPARISONS, FUNCTIONS, Allow
+from relc.dsl.syntax import Call, Expr, Kernel, Name, Operation, Time, walk
+
+POINTS = 8
+POINTS_WITH_BRANCHES = 96
+_FEWEST_POINTS = 3
+_NOISE_DIGITS = 60
+_QUADRATURE_DIGITS = 30
+_SIGNIFICANT = 10**4  # a difference counts if it is this many times what the disturbance makes of it
+_NEGLIGIBLE = Fraction(1, 10**290)
+
+
+class Unconverged(RelcError):
+    """A convolution that has a value, but not one that quadrature can find."""
+
+
+class Reading(ExactEvaluator):
+    """Evaluates expressions at a point and a time. Any `disturbance` but 0 shifts what is not exact."""
+
+    def __init__(self, point: Point, time: Real, disturbance: int, integrals: dict[Expr, Big] | None) -> None:
+        """`integrals` keeps the convolutions done by quadrature at this time; None forbids them."""
+        self._point, self._time, self._disturbance, self._integrals = point, time, disturbance, integrals
+        self._random = random.Random(disturbance) if disturbance else None
+        self._known: dict[Expr, Real] = {}
+
+    def evaluate(self, node: Expr) -> Real:
+        if not is_convolution(node):
+            return super().evaluate(node)
+        assert isinstance(node, Operation)
+        with self._precision():
+            return self._convolution(node)
+
+    def function(self, name: str, arguments: list[Real], node: Expr) -> Real:
+        if name == "exp" and -1e30 < arguments[0] < 700:  # the commonest, and far quicker in mpmath
+            with self._precision():
+                return self._disturbed(to_real(mp.exp(to_big(arguments[0]))))
+        value = super().function(name, arguments, node)
+        return value if name in ("min", "max") else self._disturbed(value)
+
+    def atom(self, node: Expr) -> Real:
+        if node not in self._known:
+            self._known[node] = self._compute(node)
+        return self._known[node]
+
+    def _compute(self, node: Expr) -> Real:
+        precise, model = self._point.precise, self._point.precise.values.model
+        if argument := time_argument(node):
+            if (time := self.evaluate(argument)) < 0:
+                return Fraction(0)
+            if time == math.inf:
+                raise error("this time is infinite", argument.span)
+            with self._precision():
+                return self._disturbed(to_real(named_function(precise, node)(to_big(time))))
+        match node:
+            case Time():
+                return self._time
+            case Name(name) if definition := model.measures.get(name) or model.lets.get(name):
+                return self.evaluate(definition.value)
+            case Name(name):
+                return precise.values[name]
+            case Call("laplace", (_, *arguments)):
+                return self._disturbed(precise.values.of_law(node, [self.evaluate(x) for x in arguments]))
+        return self._disturbed(precise.atom(node))
+
+    def _precision(self) -> Big:
+        # Each reading rounds differently, so cancellation inside an exponential sum shows as noise too.
+        return mp.workdps(DIGITS + 30 - 7 * self._disturbance)
+
+    def _disturbed(self, value: Real, digits: int = _NOISE_DIGITS) -> Real:
+        if self._random is None:
+            return value
+        return value * (1 + Fraction(self._random.randint(-1000, 1000), 10 ** (digits + 3)))
+
+    def _convolution(self, node: Operation) -> Real:
+        constants = Reading(self._point, self._time, 0, None)
+        convert = AsExponentialSum(self._point.precise, lambda part: to_big(constants.evaluate(part)))
+        sums, others = [], []
+        for operand in node.operands:
+            try:
+                sums.append(convert.evaluate(operand))
+            except NotExponential:
+                others.append(operand)
+        factors: list[Callable[[Big], Big]] = [partial(self._at, operand) for operand in others]
+        if sums:
+            factors.append(reduce(ExponentialSum.convolve, sums))
+        if not others:
+            return self._disturbed(to_real(factors[0](to_big(self._time))))
+        if len(factors) > 2 or self._integrals is None:
+            fix = "work out the inner one: only sums of t^n*exp(-r*t) can be convolved repeatedly"
+            raise error("this convolution needs one numerical integral inside another", node.span, fix)
+        if node not in self._integrals:
+            self._integrals[node] = _integrate(factors[0], factors[1], to_big(self._time), node)
+        return self._disturbed(to_real(self._integrals[node]), _QUADRATURE_DIGITS - 2)
+
+    def _at(self, node: Expr, time: Big) -> Big:
+        return to_big(Reading(self._point, to_real(time), 0, None).evaluate(node))
+
+
+def _integrate(first: Callable[[Big], Big], second: Callable[[Big], Big], time: Big, node: Expr) -> Big:
+    precision = mp.prec
+
+    def integrand(v: Big) -> Big:
+        """Both halves of (0, t), from their outer ends, with u = v⁴t/2 to smooth a singularity there."""
+        with mp.workprec(precision):
+            near = v**4 * time / 2
+            return 2 * time * v**3 * (first(near) * second(time - near) + first(time - near) * second(near)).real
+
+    with mp.workdps(_QUADRATURE_DIGITS + 2):
+        size = max(abs(integrand(mp.mpf(v))) for v in (0.01, 0.1, 0.4, 0.9)) or 1  # mpmath's tolerance is absolute
+        value, estimate = mp.quad(lambda v: integrand(v) / size, [0, 1], error=True, maxdegree=6)
+        if not estimate <= abs(value) / 10**_QUADRATURE_DIGITS and value:
+            message = "the integral in this convolution does not converge"
+            raise Unconverged(Diagnostic(message, node.span, "its factors must be smooth functions of t"))
+        return value * size
+
+
+class IdentityTester:
+    """All the claims of a model share its points, and so the work of solving it there."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._points = Sampler(structure)
+
+    def test(self, subject: Expr, stated: Expr) -> Mismatch | None:
+        nodes, names = self._dependencies([subject, stated])
+        wanted = POINTS_WITH_BRANCHES if any(map(_is_branch, nodes)) else POINTS
+        agreed, failures = 0, []
+        for index in range(max(wanted, 5 * POINTS)):
+            point = self._points[index]
+            try:
+                sides = self._differing_sides(point, names, subject, stated)
+            except RelcError as failure:
+                if isinstance(failure, Unconverged) and wanted == POINTS_WITH_BRANCHES:
+                    raise  # to go on would test only the branches that happen to be smooth
+                # A side may have no value at some points, as log(1 - λ) has none.
+                failures.append(failure)
+                if not agreed and len(failures) >= 3 * POINTS:
+                    break
+                continue
+            if sides:
+                values = {name: value for name, value in point.parameters.items() if name in names}
+                if any(isinstance(node, Time) or is_convolution(node) for node in nodes):
+                    values["t"] = point.time
+                laws = {clock: str(law) for clock, law in point.laws.items() if clock in names}
+                return Mismatch(sides[1], sides[0], values, laws)
+            if (agreed := agreed + 1) == wanted:
+                break
+        if agreed < _FEWEST_POINTS:
+            raise failures[0]
+        return None
+
+    def _differing_sides(self, point: Point, names: set[str], *sides: Expr) -> tuple[Real, Real] | None:
+        model = self._structure.model
+        integrals: dict[Expr, Big] = {}
+
+        def read(disturbance: int) -> list[Real]:
+            reading = Reading(point, point.time, disturbance, integrals)
+            for name in model.order:  # in this order, so that long chains need no recursion
+                if name in names and (name in model.measures or name in model.lets):
+                    with suppress(RelcError):
+                        reading.evaluate(Name(name))
+            return [reading.evaluate(side) for side in sides]
+
+        left, right = read(0)
+        if left == right:
+            return None
+        if isinstance(left, float) or isinstance(right, float):
+            return left, right
+        gap = left - right
+        if abs(gap) <= max(abs(left) / 10**_NOISE_DIGITS, _NEGLIGIBLE):
+            return None
+        noise = max(abs(one - other - gap) for one, other in map(read, (1, 2, 3)))
+        return (left, right) if abs(gap) > _SIGNIFICANT * noise else None
+
+    def _dependencies(self, sides: list[Expr]) -> tuple[list[Expr], set[str]]:
+        """Every node and name that the sides depend on, through definitions and transitions."""
+        model = self._structure.model
+        nodes: list[Expr] = []
+        names: set[str] = set()
+        pending, seen = list(sides), set(sides)
+        while pending:
+            expression = pending.pop()
+            used = names_in([expression])
+            names.update(used)
+            found = [known.value for name in used if (known := model.measures.get(name) or model.lets.get(name))]
+            for node in walk(expression):
+                nodes.append(node)
+                if isinstance(node, Kernel):
+                    states = kernel_chain(self._structure, node)[0].states
+                    moves = [move for state in states for move in self._structure.moves[state]]
+                elif isinstance(node, Call) and FUNCTIONS.get(node.function, (None,))[0] is Allow.MEASURES:
+                    moves = list(model.transitions)
+                    found += [label.value for label in model.labels.values()]
+                else:
+                    continue
+                names.update(move.clock for move in moves if move.clock)
+                found += [move.weight for move in moves]
+            fresh = [part for part in dict.fromkeys(found) if part not in seen]
+            seen.update(fresh)
+            pending += fresh
+        return nodes, names
+
+
+def _is_branch(node: Expr) -> bool:
+    """Whether it can make an identity true in one region and false in another."""
+    if isinstance(node, Operation):
+        return node.operators[0] in COMPARISONS
+    return isinstance(node, Call) and node.function in ("min", "max")
