@@ -1,0 +1,73 @@
+"""A model's kernel and closed forms."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+from relc.compiler.equations import Equation, Section
+from relc.compiler.regeneration import Structure
+from relc.dsl.syntax import Name
+
+
+class Derivation:
+    """From `Model.derive`. Formulas are sympy expressions, whose symbols are named as in a model: `λ`, `p[0,1]`."""
+
+    def __init__(self, structure: Structure, measures: Sequence[str], particular: bool) -> None:
+        from relc.compiler.closed_forms import ClosedForms
+
+        self._title = structure.model.title
+        self._forms = ClosedForms(structure, measures, particular)
+
+    @property
+    def measures(self) -> Mapping[str, Any]:
+        """The formula of each measure that has one."""
+        return MappingProxyType(self._forms.measures)
+
+    @property
+    def definitions(self) -> Mapping[str, Any]:
+        """The names that the formulas use, each in terms of earlier ones."""
+        return MappingProxyType(self._forms.definitions)
+
+    @property
+    def kernel(self) -> Mapping[str, Any]:
+        """The values of `q[i,j](t)`, `p[i,j via k]`, `m[i,j]` and `mu[i]`, under those names."""
+        return MappingProxyType(self._forms.kernel)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why a measure has no formula, and what the formulas assume."""
+        missing = (f"`{name}` has no closed form: {reason}." for name, reason in self._forms.missing.items())
+        return (*missing, *self._forms.notes)
+
+    def latex(self) -> str:
+        """The whole derivation, as a document for pdflatex."""
+        from relc.render.latex import document, sections_latex
+
+        return document(self._title, sections_latex(self._sections()))
+
+    def _sections(self) -> list[Section]:
+        return self._forms.sections()
+
+    def _json(self) -> dict[str, Any]:
+        text = self._forms.text
+        return {
+            "definitions": [[name, text(formula)] for name, formula in self.definitions.items()],
+            "measures": {name: text(formula) for name, formula in self.measures.items()},
+            "notes": self.notes,
+        }
+
+    def __str__(self) -> str:
+        from relc.render.derivation import derivation_text
+
+        return derivation_text(self._title, self._sections())
+
+    def __repr__(self) -> str:
+        return f"<relc.Derivation of {', '.join(self.measures) or 'the kernel'}>"
+
+    def _repr_latex_(self) -> str:
+        from relc.render.latex_math import equation_lines
+
+        formulas = {**self.measures, **self.definitions}
+        equations = (Equation(Name(name), self._forms.algebra.tree(formula)) for name, formula in formulas.items())
+        rows = (r" \\ &\qquad ".join(equation_lines(equation)) for equation in equations)
+        return r"$$\begin{aligned} &" + r" \\ &".join(rows) + r"\end{aligned}$$"

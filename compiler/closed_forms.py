@@ -1,0 +1,175 @@
+"""The symbolic back end: a model's kernel, its measures as formulas, and the derivation that leads to them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import count
+
+import sympy
+
+from relc.compiler.equations import Equation, Section
+from relc.compiler.markov import exponential_clocks_as_rates
+from relc.compiler.regeneration import Structure, analyse
+from relc.compiler.symbolic_algebra import Algebra, Formula, Names, NoClosedForm, leaves
+from relc.compiler.symbolic_kernel import SymbolicKernel
+from relc.compiler.symbolic_measures import SymbolicMeasures
+from relc.compiler.symbolic_periods import CyclicPeriod
+from relc.compiler.symbolic_relations import RELATED, relations
+from relc.compiler.values import Values
+from relc.compiler.weights import check_weights
+from relc.dsl.dependencies import names_in, needed_by
+from relc.dsl.diagnostics import RelcError, error, listing
+from relc.dsl.names import canonical
+from relc.dsl.printer import show
+from relc.dsl.syntax import Call, Name, walk
+
+MAX_STATES = 200
+_TABLES = {
+    "q": "Transition densities",
+    "p": "Transition probabilities",
+    "mu": "Mean sojourn times",
+    "m": "Unconditional mean times",
+}
+
+
+class ClosedForms:
+    """`measures` use `definitions`, each of which uses only earlier ones. `missing` says why a measure has none."""
+
+    def __init__(self, structure: Structure, wanted: Sequence[str], particular: bool) -> None:
+        self.model = model = structure.model
+        _check(structure)
+        self._wanted = list(dict.fromkeys(wanted or model.measures))
+        usable = structure
+        if particular and not _has_kernel(structure):
+            usable = analyse(exponential_clocks_as_rates(model))
+        self.algebra = Algebra(usable.model)
+        self._kernel = SymbolicKernel(usable, self.algebra, particular)
+        if usable is not structure:
+            self._kernel.notes["The exponential clocks are written as rates."] = None
+        # Pasted into the model, p, m and mu would mean the kernel with all its clocks.
+        self._derived = SymbolicMeasures(self._kernel, atoms=usable is structure)
+        try:
+            self._table = self._derived.table()
+        except NoClosedForm as reason:
+            raise error(f"this model is too large for closed forms: {reason}", help="`solve` gives numbers") from None
+        formulas, reasons = self._formulas()
+        self.missing = {name: reasons[name] for name in self._wanted if name in reasons}
+        found = {name: formulas[name] for name in self._wanted if name in formulas}
+        definitions, replaced = self.algebra.inlined(list(found.values()), self._derived.stems)
+        names = self._named(definitions)
+        self.definitions = {names[symbol].name: formula.xreplace(names) for symbol, formula in definitions.items()}
+        self.measures = {name: formula.xreplace(replaced).xreplace(names) for name, formula in found.items()}
+
+    def _formulas(self) -> tuple[dict[str, Formula], dict[str, str]]:
+        formulas: dict[str, Formula] = {}
+        reasons: dict[str, str] = {}
+        for name in needed_by(self.model, map(Name, self._wanted)):
+            if name not in self.model.measures:
+                continue
+            if lacking := [used for used in names_in([self.model.measures[name].value]) if used in reasons]:
+                reasons[name] = f"it uses `{lacking[0]}`, which has none"
+                continue
+            try:
+                formula = self._derived.define(name)
+                formulas[name] = self.algebra.total(sympy.Add.make_args(formula)) if formula.is_Add else formula
+            except NoClosedForm as reason:
+                reasons[name] = str(reason)
+        return formulas, reasons
+
+    def _named(self, definitions: Names) -> Names:
+        """N1, D1, k1 and so on, passing over the model's own names."""
+        taken = set(map(canonical, self.model.order))
+
+        def fresh(stem: str) -> Iterator[str]:
+            return (name for number in count(1) if (name := f"{stem}{number}") not in taken)
+
+        supplies = {stem: fresh(stem) for stem in "NDk"}
+        stems = {symbol: stem for symbol, stem in self._derived.stems.items() if symbol in definitions}
+        return {symbol: sympy.Symbol(next(supplies[stems.get(symbol, "k")])) for symbol in stems | definitions}
+
+    @cached_property
+    def kernel(self) -> dict[str, Formula]:
+        return {show(node): self.algebra.written_out(value) for node, value in self._table.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self._kernel.notes)
+        if not _has_kernel(self._kernel.structure):
+            notes.append("The kernel leaves out the periods that reach a state with several clocks, or a held one.")
+        cyclic = [period for period in self._derived.listed.values() if isinstance(period, CyclicPeriod)]
+        if numeric := [period.start for period in cyclic if not period.is_solved]:
+            notes.append(
+                f"From {listing(numeric)}, a cycle has three or more via-states. The entries `via *` are numeric,"
+                " and the formulas in them exact. P(t) is exp(Qt), for the rates Q that act while the clock runs."
+            )
+        return notes
+
+    def text(self, formula: Formula) -> str:
+        return show(self.algebra.tree(formula))
+
+    def sections(self) -> list[Section]:
+        # The shared parts of functions of time are written out, but a let keeps its name.
+        inner: Names = {}
+        for symbol, formula in self.algebra.shared.items():
+            if symbol.name not in self.model.lets:
+                inner[symbol] = formula.xreplace(inner)
+        sections = [Section("Notation", tuple(self._notation()))]
+        for kind, title in _TABLES.items():
+            rows = [Equation(n, self.algebra.tree(v.xreplace(inner))) for n, v in self._table.items() if n.kind == kind]
+            sections += [Section(title, tuple(rows))] if rows else []
+        shown: set[str] = set()
+        for name in self._wanted:
+            description = self.model.measures[name].description
+            title = f"{name}: {description}" if description else name
+            sections.append(Section(title, tuple(self._derivation(name, inner, shown))))
+        return sections + ([Section("Notes", tuple(self.notes))] if self.notes else [])
+
+    def _notation(self) -> Iterator[str | Equation]:
+        yield "© is convolution. Where entries of the kernel are equal, the formulas use the first of them."
+        if self.model.clocks:
+            yield "A clock g has the density g(t), the survival function Ḡ(t) and the Laplace transform g*(s)."
+        for name, clock in self.model.clocks.items():
+            law = f" ~ {clock.law}" if self._kernel.particular and clock.law else ""
+            if law or clock.description:
+                yield f"{name}{law}" + (f": {clock.description}" if clock.description else "")
+        for name, let in self.model.lets.items():
+            yield Equation(Name(name), let.value)
+
+    def _derivation(self, name: str, inner: Names, shown: set[str]) -> Iterator[str | Equation]:
+        if name in self.missing:
+            yield f"No closed form: {self.missing[name]}."
+            return
+        value = self.model.measures[name].value
+        calls = dict.fromkeys(node for node in walk(value) if isinstance(node, Call) and node.function in RELATED)
+        for number, call in enumerate(calls, 1):
+            yield from relations(self._derived, call, name if call == value else f"{name}{number}", inner)
+        if not calls and set(names_in([value])) & set(self.model.measures):
+            yield Equation(Name(name), value)
+        yield Equation(Name(name), self.algebra.tree(self.measures[name]))
+        needed = {symbol.name for symbol in leaves(self.measures[name])}
+        for defined, formula in reversed(self.definitions.items()):
+            if defined in needed:
+                needed.update(symbol.name for symbol in leaves(formula))
+        new = [defined for defined in self.definitions if defined in needed - shown]
+        shown.update(new)
+        if new:
+            yield "where"
+        for defined in sorted(new, key=lambda defined: "NDk".index(defined[0])):
+            yield Equation(Name(defined), self.algebra.tree(self.definitions[defined]))
+
+
+def _check(structure: Structure) -> None:
+    if len(structure.model.states) > MAX_STATES:
+        message = f"closed forms are limited to {MAX_STATES} states, and this model has {len(structure.model.states):,}"
+        raise error(message, help="`solve` gives the numbers")
+    values = Values(structure.model)
+    values.check()
+    check_weights(values)
+
+
+def _has_kernel(structure: Structure) -> bool:
+    try:
+        for state in structure.regenerative:
+            structure.period(state)
+    except RelcError:
+        return False
+    return True

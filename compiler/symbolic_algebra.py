@@ -1,0 +1,188 @@
+"""A model's expressions as sympy objects and back, and names for the subexpressions that formulas share."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import sympy
+
+from relc.compiler.equations import Infinity
+from relc.compiler.values import Unset, Values
+from relc.dsl.evaluation import Evaluator
+from relc.dsl.model import Model
+from relc.dsl.printer import show
+from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
+
+Formula: TypeAlias = Any  # a sympy expression
+Names: TypeAlias = dict[Formula, Formula]
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+LAPLACE, MEAN, PDF, SF, CONV = (sympy.Function(name) for name in ("laplace", "mean", "pdf", "sf", "conv"))
+_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max}
+_LONGEST_INLINED = 40  # symbols; it also bounds how deep brackets nest
+
+
+class NoClosedForm(Exception):
+    """Says why a measure has none."""
+
+
+class Algebra(Evaluator[Formula]):
+    """Lets stay as symbols, which `shared` defines along with the subexpressions named on the way."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.values = Values(model)
+        self.time = sympy.Symbol("t'" if "t" in model.order else "t")
+        self.atoms: dict[Formula, Kernel] = {}
+        self.shared: dict[Formula, Formula] = {}  # each after those that it uses
+        self.row_sums: dict[frozenset[Formula], None] = {}  # chances that add up to 1
+        self._names: dict[Formula, Formula] = {}
+        self._rates: dict[Formula, Formula] = {}
+        for name in model.order:
+            if name in model.lets:
+                self.shared[sympy.Symbol(name)] = self.evaluate(model.lets[name].value)
+
+    def number(self, node: Number) -> Formula:
+        return sympy.Rational(node.value.numerator, node.value.denominator)
+
+    def function(self, name: str, arguments: list[Formula], node: Expr) -> Formula:
+        return _FUNCTIONS[name](*arguments)
+
+    def atom(self, node: Expr) -> Formula:
+        if isinstance(node, Call):
+            return sympy.Function(node.function)(*map(self.evaluate, node.arguments))
+        symbol = sympy.Symbol(show(node))
+        if isinstance(node, Kernel):
+            self.atoms[symbol] = node
+        return symbol
+
+    def name(self, formula: Formula) -> Formula:
+        """One symbol for a formula, the same for equal ones."""
+        if formula.is_Atom or formula.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan):
+            return formula
+        if formula not in self._names:
+            self._names[formula] = symbol = sympy.Symbol(f"#{len(self.shared):06}")
+            self.shared[symbol] = formula
+        return self._names[formula]
+
+    def total(self, terms: Iterable[Formula]) -> Formula:
+        """A sum with its common factors drawn out, named."""
+        terms = [term for term in sympy.Add.make_args(sympy.Add(*terms)) if term != 0]
+        for row in self.row_sums if terms[1:] else ():
+            if row.issubset(terms):
+                return self.total([ONE, *(term for term in terms if term not in row)])
+        counts = Counter(factor for term in terms for factor in sympy.Mul.make_args(term) if not factor.is_Number)
+        common, count = max(counts.items(), key=lambda item: item[1], default=(ONE, 0))
+        if count < 2:
+            return terms[0] if len(terms) == 1 else self.name(sympy.Add(*terms))
+        inside = [term / common for term in terms if common in sympy.Mul.make_args(term)]
+        outside = [term for term in terms if common not in sympy.Mul.make_args(term)]
+        return self.total([common * self.total(inside), *outside])
+
+    def written_out(self, formula: Formula) -> Formula:
+        while used := formula.free_symbols & self.shared.keys():
+            formula = formula.xreplace({symbol: self.shared[symbol] for symbol in used})
+        return formula
+
+    def rate(self, formula: Formula) -> Formula:
+        """One spelling for all equal rates: with q = 1 - p, pα + qα is α."""
+        expanded = sympy.expand(self.written_out(formula))
+        return self._rates.setdefault(expanded, min(expanded, formula, key=size))
+
+    def value(self, formula: Formula) -> Fraction | float | None:
+        """At the model's own parameter values, if it has them."""
+        with suppress(Unset):
+            return self.values.evaluate(self.tree(self.written_out(formula)))
+        return None
+
+    def inlined(self, results: Collection[Formula], keep: Collection[Formula]) -> tuple[Names, Names]:
+        """The names that some results use: those to define (`keep`, and what saves length), and those to replace."""
+        uses = Counter(leaf for result in results for leaf in leaves(result))
+        needed, pending = set(), list(uses)
+        while pending:
+            symbol = pending.pop()
+            if symbol in self.shared and symbol not in needed:
+                needed.add(symbol)
+                uses.update(used := leaves(self.shared[symbol]))
+                pending += used
+        definitions: Names = {}
+        replaced: Names = {}
+        for symbol in filter(needed.__contains__, self.shared):
+            formula = self.shared[symbol].xreplace(replaced)
+            length = size(formula)
+            if symbol in keep or length > _LONGEST_INLINED or uses[symbol] * length > uses[symbol] + length:
+                definitions[symbol] = formula
+            else:
+                replaced[symbol] = formula
+        return definitions, replaced
+
+    def tree(self, formula: Formula) -> Expr:
+        """The .rel expression."""
+        if formula.is_Symbol:
+            return self.atoms.get(formula) or Name(formula.name)
+        if formula is sympy.oo:
+            return Infinity("inf")
+        if formula is sympy.E:
+            return Call("exp", (self.tree(ONE),))
+        if formula.is_Add:
+            terms = sorted(formula.args, key=lambda term: (_is_negative(term), size(term) > 1))
+            signs = tuple("-" if _is_negative(term) else "+" for term in terms[1:])
+            rest = (self.tree(-term if _is_negative(term) else term) for term in terms[1:])
+            return Operation(signs, (self.tree(terms[0]), *rest))
+        if _is_negative(formula):
+            return _negated(self.tree(-formula))
+        if formula.is_Integer:
+            return Number(Fraction(int(formula)))
+        if formula.is_Mul or formula.is_Rational or _is_divisor(formula):
+            return self._product(formula)
+        if formula.is_Pow and formula.exp == sympy.S.Half:
+            return Call("sqrt", (self.tree(formula.base),))
+        if formula.func == sympy.exp and formula.has(self.time):  # exp(-(a + b)t), which sympy has as exp((-a - b)t)
+            return Call("exp", (_negated(self.tree(-formula.exp.subs(self.time, 1) * self.time)),))
+        arguments = tuple(map(self.tree, formula.args))
+        if formula.is_Pow or formula.func == CONV:
+            return Operation(("^" if formula.is_Pow else "©",) * (len(arguments) - 1), arguments)
+        if not arguments:
+            raise NoClosedForm("it is not a real number")
+        return Call(formula.func.__name__.lower(), arguments)
+
+    def _product(self, formula: Formula) -> Expr:
+        number, rest = formula.as_coeff_Mul()
+        factors = sorted(sympy.Mul.make_args(rest), key=lambda f: (f.is_Function, f.func in (PDF, SF), f == self.time))
+        above = [sympy.Integer(number.p), *(factor for factor in factors if not _is_divisor(factor))]
+        below = [sympy.Integer(number.q), *(1 / factor for factor in factors if _is_divisor(factor))]
+        top, bottom = (
+            joined("*", [self.tree(factor) for factor in side if factor != 1] or [Number(Fraction(1))])
+            for side in (above, below)
+        )
+        return top if below == [1] else Operation(("/",), (top, bottom))
+
+
+def joined(operator: str, operands: list[Expr]) -> Expr:
+    return Operation((operator,) * (len(operands) - 1), tuple(operands)) if operands[1:] else operands[0]
+
+
+@lru_cache(maxsize=20_000)
+def leaves(formula: Formula) -> tuple[Formula, ...]:
+    """Its symbols, each as often as it occurs."""
+    return (formula,) if formula.is_Symbol else tuple(leaf for part in formula.args for leaf in leaves(part))
+
+
+def size(formula: Formula) -> int:
+    return len(leaves(formula))
+
+
+def _negated(tree: Expr) -> Expr:
+    if isinstance(tree, Operation) and tree.operators[0] in "*/":
+        return Operation(tree.operators, (_negated(tree.operands[0]), *tree.operands[1:]))
+    return Unary("-", tree)
+
+
+def _is_negative(term: Formula) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
+
+
+def _is_divisor(factor: Formula) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)

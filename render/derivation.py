@@ -1,0 +1,81 @@
+"""A derivation as plain text, in the notation of the papers."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+from dataclasses import replace
+from fractions import Fraction
+
+from relc.compiler.equations import Equation, Indexed, Infinity, Section
+from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
+from relc.render.notation import expression_text, kernel_text, name_text
+
+WIDTH = 100
+
+
+def derivation_text(title: str, sections: Iterable[Section]) -> str:
+    blocks = [title] if title else []
+    for number, section in enumerate(sections, 1):
+        lines = [f"{number}. {section.title}", ""]
+        for part in section.parts:
+            lines += _equation_lines(part) if isinstance(part, Equation) else textwrap.wrap(part, WIDTH)
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
+
+
+def _equation_lines(equation: Equation) -> list[str]:
+    first, *terms = re.split(r" (?=[+−] )", f"{_text(equation.left)} = {_text(equation.right)}")
+    lines = [f"  {first}"]
+    for term in terms:
+        if len(lines[-1]) + len(term) >= WIDTH:
+            lines.append("     ")
+        lines[-1] += f" {term}"
+    return lines
+
+
+def _text(expression: Expr) -> str:
+    return expression_text(_spelled(expression))
+
+
+def _spelled(node: Expr) -> Expr:
+    """With the kernel's symbols already as text."""
+    match node:
+        case Kernel("mu", (state,)):
+            return _verbatim(_indexed("μ", state))
+        case Kernel(kind, path, any_via, time):
+            symbol = kind + kernel_text(path[0], path[-1], ["*"] if any_via else path[1:-1])[1:]
+            return Call(symbol, (time,)) if time else _verbatim(symbol)
+        case Infinity():
+            return _verbatim("∞")
+        case Indexed(stem, index, time):
+            return Call(_indexed(stem, index), (time,))
+        case Call("pdf", (Name(clock), time)):
+            return Call(name_text(clock), (time,))
+        case Call("sf", (Name(clock), time)):
+            text = name_text(clock)
+            return Call(f"{text[0].upper()}\N{COMBINING MACRON}{text[1:]}", (time,))
+        case Call("occupancy", (Name(start), Name(state), time)):
+            return Call("P" + kernel_text(start, state)[1:], (time,))
+        case Call("laplace", (Name(clock), point, order)):
+            times = _text(order)
+            primes = "′" * int(times) if times in ("0", "1", "2", "3") else f"^({times})"
+            return Call(f"{name_text(clock)}*{primes}", (_spelled(point),))
+        case Call("exp", (Operation(operators, (Unary(_, first), *rest)),)) if operators[0] == "*":
+            return Call("exp", (_verbatim("−" + _text(Operation(operators, (first, *rest)))),))
+        case Call(_, arguments):
+            return replace(node, arguments=tuple(map(_spelled, arguments)))
+        case Operation(_, operands):
+            return replace(node, operands=tuple(map(_spelled, operands)))
+        case Unary(_, operand):
+            return replace(node, operand=_spelled(operand))
+    return node
+
+
+def _indexed(stem: str, state: str) -> str:
+    is_plain = state.isascii() and state.isdigit() and not stem[-1].isdigit()
+    return name_text(stem + state) if is_plain else f"{name_text(stem)}[{state}]"
+
+
+def _verbatim(text: str) -> Expr:
+    """A number is printed as typed, where a name would be respelled."""
+    return Number(Fraction(1), text)

@@ -1,0 +1,95 @@
+"""Text and documents for plain pdflatex. Whatever it cannot set appears as its code point."""
+
+import unicodedata
+from collections.abc import Iterable
+
+from relc.compiler.equations import Equation, Section
+from relc.render.latex_math import LINE_WIDTH, equation_lines, math_letter
+
+PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
+\usepackage[T1]{fontenc}
+\usepackage{lmodern}
+\usepackage{amsmath,amssymb}
+\usepackage[margin=25mm]{geometry}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{4pt}
+\raggedright
+"""
+_LONGEST_WORD = 20  # characters with no chance of a line break
+_SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"$\sim$",
+    "`": "",
+    '"': r"\textquotedbl{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",
+    "*": "{*}",
+    "©": r"\copyright{}",
+    "−": "$-$",
+    "→": r"$\to$",
+    "×": r"$\times$",
+    "·": r"$\cdot$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "°": r"$^\circ$",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+    "Ḡ": r"$\bar{G}$",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "æ": r"\ae{}",
+    "ł": r"\l{}",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0327", "`'^~=u.\"rvc", strict=True))
+
+
+def escape(text: str) -> str:
+    """Any text, for use outside mathematics."""
+    pieces, run = [], 0
+    for character in unicodedata.normalize("NFC", text):
+        piece = _escaped(character)
+        run = 0 if piece == " " else run + (1 if character.isascii() else 5)
+        pieces.append(piece + r"\allowbreak{}" * (run > _LONGEST_WORD))
+    return "".join(pieces)
+
+
+def _escaped(character: str) -> str:
+    if character in _SPECIAL:
+        return _SPECIAL[character]
+    if character.isspace() or unicodedata.category(character) == "Cc":
+        return " "
+    if character.isascii():
+        return character
+    plain = unicodedata.normalize("NFKC", character)
+    for tag, command in (("<sub>", "textsubscript"), ("<super>", "textsuperscript")):
+        if unicodedata.decomposition(character).startswith(tag):
+            return f"\\{command}{{{escape(plain)}}}"
+    if letter := math_letter(plain):
+        return f"${letter}$"
+    base, *marks = unicodedata.normalize("NFD", character)
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"{{\\scriptsize[U+{ord(character):04X}]}}"
+
+
+def sections_latex(sections: Iterable[Section], width: float = LINE_WIDTH) -> str:
+    lines = []
+    for section in sections:
+        lines.append(f"\\section{{{escape(section.title)}}}")
+        for part in section.parts:
+            if isinstance(part, Equation):
+                for number, line in enumerate(equation_lines(part, width)):
+                    lines.append(f"\\hspace*{{{4 if number else 1}em}}\\mbox{{$\\displaystyle {line}$}}\\par")
+            else:
+                lines.append(escape(part) + r"\par")
+    return "\n".join(lines) + "\n"
+
+
+def document(title: str, body: str) -> str:
+    """`title` is plain text, and `body` LaTeX."""
+    heading = f"{{\\LARGE {escape(title)}\\par}}\n" if title else ""
+    return f"{PREAMBLE}\\begin{{document}}\n{heading}{body}\\end{{document}}\n"

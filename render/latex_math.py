@@ -1,0 +1,171 @@
+"""Equations as lines of LaTeX. Brackets are plain ones, so each line is balanced and can be set by itself."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from relc.compiler.equations import Equation, Indexed, Infinity
+from relc.dsl.names import SPELLED, split_index
+from relc.dsl.printer import needs_brackets, show
+from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
+
+LINE_WIDTH = 41.0  # in em, by an estimate that errs on the wide side
+_WIDEST_UNBROKEN = 26.0  # of a fraction or root
+_SCRIPT = 0.78
+_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+class Piece(NamedTuple):
+    """What cannot be broken. A line had best be broken before the piece with the lowest `cost`."""
+
+    latex: str
+    width: float
+    cost: float = 50
+
+
+def equation_lines(equation: Equation, width: float = LINE_WIDTH) -> list[str]:
+    pieces = [*_pieces(equation.left), Piece("=", 1.4), *_pieces(equation.right)]
+    lines = []
+    while _width(pieces) > width and len(pieces) > 1:
+        used, choices = 0.0, []
+        for position, piece in enumerate(pieces[:-1], 1):
+            used += piece.width
+            if used > width and choices:
+                break
+            choices.append((pieces[position].cost + 8 * (1 - used / width), position))
+        cut = min(choices)[1]
+        lines.append(_latex(pieces[:cut]))
+        pieces = [Piece("{}", 0), *pieces[cut:]] if pieces[cut].latex in "+-" and cut > 1 else pieces[cut:]
+    return [*lines, _latex(pieces)]
+
+
+def math_letter(character: str) -> str:
+    """A Greek letter's command, or else nothing."""
+    if character in _LIKE_LATIN:
+        return _LIKE_LATIN[character]
+    return f"\\{SPELLED[character]} " if character in SPELLED else ""
+
+
+def _latex(pieces: Iterable[Piece]) -> str:
+    return " ".join(piece.latex for piece in pieces)
+
+
+def _width(pieces: Iterable[Piece]) -> float:
+    return sum(piece.width for piece in pieces)
+
+
+def _letter(character: str) -> Piece:
+    if character.isascii() and (character.isalnum() or character in "_,*'."):
+        width = 1.1 if character in "mwMW" else 0.88 if character.isupper() else 0.3 if character in ",." else 0.56
+        return Piece(r"\_" if character == "_" else character, width)
+    if letter := math_letter(character):
+        return Piece(letter, 0.7)
+    return Piece(f"[\\mathrm{{U{ord(character):04X}}}]", 4.2)
+
+
+def _word(text: str) -> list[Piece]:
+    """Upright if it has several letters; a long one comes in parts."""
+    letters = [_letter(character) for character in text]
+    parts = [letters[start : start + 6] for start in range(0, len(letters), 6)]
+    form = "\\mathrm{{{}}}" if sum(map(str.isalpha, text)) > 1 else "{}"
+    return [Piece(form.format("".join(letter.latex for letter in part)), _width(part)) for part in parts]
+
+
+def _scripted(base: list[Piece], below: Sequence[Piece] = (), above: Sequence[Piece] = ()) -> list[Piece]:
+    width = _SCRIPT * max(_width(below), _width(above))
+    if width > _WIDEST_UNBROKEN:
+        return [*base, *_bracketed([*below, *([Piece(";", 0.5)] if below and above else []), *above], "[]")]
+    scripts = "".join(f"{mark}{{{_latex(part)}}}" for mark, part in (("_", below), ("^", above)) if part)
+    last = base[-1]
+    stem = f"{{{last.latex}}}" if scripts and ("_{" in last.latex or "^{" in last.latex) else last.latex
+    return [*base[:-1], Piece(stem + scripts, last.width + width + 0.1, last.cost)]
+
+
+def _name(name: str, above: Sequence[Piece] = ()) -> list[Piece]:
+    stem, index = split_index(name)
+    return _scripted(_word(stem), _word(index), above)
+
+
+def _bracketed(inside: list[Piece], pair: str = "()") -> list[Piece]:
+    if any(r"\frac" in piece.latex for piece in inside) and _width(inside) <= _WIDEST_UNBROKEN:
+        return [Piece(f"\\left{pair[0]} {_latex(inside)} \\right{pair[1]}", _width(inside) + 1.9)]
+    deeper = [piece._replace(cost=piece.cost + 1.5) for piece in inside]
+    return [Piece(pair[0], 0.4), *deeper, Piece(pair[1], 0.4)]
+
+
+def _applied(function: list[Piece], *arguments: Expr) -> list[Piece]:
+    inside = [piece for argument in arguments for piece in (Piece(",", 0.5), *_pieces(argument))]
+    return [*function, *_bracketed(inside[1:])]
+
+
+def _pieces(node: Expr) -> list[Piece]:
+    match node:
+        case Number():
+            digits, _, power = show(node).lower().partition("e")
+            number = [Piece(digits[k : k + 40], 0.5 * len(digits[k : k + 40])) for k in range(0, len(digits), 40)]
+            return [*number, Piece(f"\\times 10^{{{int(power)}}}", 4.2)] if power else number
+        case Infinity():
+            return [Piece(r"\infty", 1)]
+        case Name(name):
+            return _name(name)
+        case Indexed(stem, index, time):
+            return _applied(_scripted(_name(stem), _word(index)), time)
+        case Kernel(kind, path, any_via, time):
+            ends = path[0] if kind == "mu" else f"{path[0]},{path[-1]}"
+            via = _word("*" if any_via else ",".join(path[1:-1]))
+            symbol = _scripted(_name(kind), _word(ends), _bracketed(via) if via else ())
+            return _applied(symbol, time) if time else symbol
+        case Unary():
+            return [Piece("-", 1.25), *_operand(node, 0)]
+        case Operation():
+            return _operation(node)
+    assert isinstance(node, Call)
+    return _call(node)
+
+
+def _call(node: Call) -> list[Piece]:
+    match node:
+        case Call("pdf", (Name(clock), time)):
+            return _applied(_name(clock), time)
+        case Call("sf", (Name(clock), time)):
+            stem, index = split_index(clock)
+            barred = [Piece(f"\\overline{{{p.latex}}}", p.width) for p in _word(stem[0].upper() + stem[1:])]
+            return _applied(_scripted(barred, _word(index)), time)
+        case Call("occupancy", (Name(start), Name(state), time)):
+            return _applied(_scripted(_word("P"), _word(f"{start},{state}")), time)
+        case Call("laplace", (Name(clock), point, *order)):
+            marks = [Piece("*", 0.6), *(_bracketed(_pieces(order[0])) if order else ())]
+            return _applied(_name(clock, marks), point)
+        case Call("exp", (power,)) if _width(above := _pieces(power)) <= _WIDEST_UNBROKEN:
+            return _scripted(_word("e"), above=above)
+        case Call("sqrt", (square,)) if _width(inside := _pieces(square)) <= _WIDEST_UNBROKEN:
+            return [Piece(f"\\sqrt{{{_latex(inside)}}}", _width(inside) + 1.1)]
+    return _applied(_word(node.function), *node.arguments)
+
+
+def _operation(node: Operation) -> list[Piece]:
+    if node.operators == ("^",):
+        power = _pieces(node.operands[1])
+        if _width(power) > _WIDEST_UNBROKEN:
+            return _applied(_word("power"), *node.operands)
+        return _scripted(_operand(node, 0), above=power)
+    if node.operators == ("/",):
+        top, bottom = map(_pieces, node.operands)
+        if (width := max(_width(top), _width(bottom))) <= _WIDEST_UNBROKEN:
+            return [Piece(f"\\frac{{{_latex(top)}}}{{{_latex(bottom)}}}", width + 0.5)]
+    pieces = _operand(node, 0)
+    for position, operator in enumerate(node.operators, 1):
+        operand = _operand(node, position)
+        if operator == "*":
+            needs_dot = operand[0].latex[0] in "0123456789." or "/" in node.operators[:position]
+            pieces.append(Piece(r"\cdot", 0.8, 5) if needs_dot else Piece(r"\,", 0.2, 5))
+        elif operator == "©":
+            pieces.append(Piece(r"\,\text{©}\,", 1.5, 4))
+        else:
+            pieces.append(Piece(operator, 0.5, 3) if operator == "/" else Piece(operator, 1.25, 0))
+        pieces += operand
+    return pieces
+
+
+def _operand(parent: Operation | Unary, position: int) -> list[Piece]:
+    pieces = _pieces(parent.children[position])
+    return _bracketed(pieces) if needs_brackets(parent, position) else pieces
