@@ -104,19 +104,19 @@ def _figure(side: Expr) -> tuple[Fraction, Fraction] | None:
 
 def _test_figure(structure: Structure, measure: str, printed: Fraction, unit: Fraction) -> Mismatch | None:
     result = numeric.solve(structure, {}, [measure])
-    actual: Real = result.measures[measure]
-    slack: Real = 0
-    if math.isfinite(actual):
-        slack = _SOLVER_ERROR * abs(actual) + 1e4 * result.errors[measure]
-        actual = Fraction(actual)
-        if abs(abs(actual - printed) - unit) <= slack:
-            actual, slack = _closer_look(structure, measure, actual, slack, unit)
-        else:
-            slack = 0
+    rough = result.measures[measure]
+    if not math.isfinite(rough):
+        return Mismatch(printed, rough, {}, {})
+    actual = Fraction(rough)
+    slack = Fraction(min(_SOLVER_ERROR * abs(rough) + 1e4 * result.errors[measure], 1e290))
+    if abs(abs(actual - printed) - unit) <= slack:
+        actual, slack = _closer_look(structure, measure, actual, slack, unit)
     return None if abs(actual - printed) <= unit + slack else Mismatch(printed, actual, {}, {})
 
 
-def _closer_look(structure: Structure, measure: str, rough: Real, slack: Real, unit: Fraction) -> tuple[Real, Real]:
+def _closer_look(
+    structure: Structure, measure: str, rough: Fraction, slack: Fraction, unit: Fraction
+) -> tuple[Fraction, Fraction]:
     """A measure and its error, where doubles cannot tell on which side of the limit it lies."""
     from relc.compiler.precise import Precise
     from relc.compiler.precise_laws import QUADRATURE_DIGITS, QUADRATURE_FAMILIES
@@ -124,13 +124,13 @@ def _closer_look(structure: Structure, measure: str, rough: Real, slack: Real, u
     laws = " ".join(str(clock.law) for clock in structure.model.clocks.values())
     digits = QUADRATURE_DIGITS if any(f"{family}(" in laws for family in QUADRATURE_FAMILIES) else 90
     try:
-        value = Precise(structure, digits=100).evaluate(Name(measure))
-        slack = Fraction(min(slack, 1e300) / _SOLVER_ERROR) / 10**digits
-    except RelcError:
+        value = Fraction(Precise(structure, digits=100).evaluate(Name(measure)))
+        slack = slack / Fraction(_SOLVER_ERROR) / 10**digits
+    except (RelcError, OverflowError):
         value = rough
     if slack > unit / 10:
         raise error(f"`{measure}` cannot be computed to so many digits", help="round the figure")
-    return value, Fraction(slack)
+    return value, slack
 
 
 def _verdict(structure: Structure, claim: Claim, subject: Expr, mismatch: Mismatch | None) -> Verdict:
@@ -159,4 +159,4 @@ def _as_typed(claim: Claim) -> str:
 
 
 def _as_float(value: Real) -> float:
-    return float(value) if abs(value) < 1.79e308 else math.inf if value > 0 else -math.inf
+    return float(value) if -1.79e308 < value < 1.79e308 else math.inf if value > 0 else -math.inf

@@ -41,7 +41,9 @@ class Unconverged(RelcError):
 class Reading(ExactEvaluator):
     """Evaluates expressions at a point and a time. Any `disturbance` but 0 shifts what is not exact."""
 
-    def __init__(self, point: Point, time: Real, disturbance: int, integrals: dict[Expr, Big] | None) -> None:
+    def __init__(
+        self, point: Point, time: Real, disturbance: int, integrals: dict[tuple[Expr, int], Big] | None
+    ) -> None:
         """`integrals` keeps the convolutions done by quadrature at this time; None forbids them."""
         self._point, self._time, self._disturbance, self._integrals = point, time, disturbance, integrals
         self._random = random.Random(disturbance) if disturbance else None
@@ -53,6 +55,13 @@ class Reading(ExactEvaluator):
         assert isinstance(node, Operation)
         with self._precision():
             return self._convolution(node)
+
+    def binary(self, symbol: str, left: Real, right: Real, node: Expr) -> Real:
+        if symbol == "^" and 0 < left < math.inf and right % 1 > 0:
+            with self._precision():  # far quicker than the decimal module
+                if (power := to_big(left) ** to_big(right)) < 1e308:
+                    return self._disturbed(to_real(power))
+        return super().binary(symbol, left, right, node)
 
     def function(self, name: str, arguments: list[Real], node: Expr) -> Real:
         if name == "exp" and -1e30 < arguments[0] < 700:  # the commonest, and far quicker in mpmath
@@ -96,8 +105,7 @@ class Reading(ExactEvaluator):
         return value * (1 + Fraction(self._random.randint(-1000, 1000), 10 ** (digits + 3)))
 
     def _convolution(self, node: Operation) -> Real:
-        constants = Reading(self._point, self._time, 0, None)
-        convert = AsExponentialSum(self._point.precise, lambda part: to_big(constants.evaluate(part)))
+        convert = AsExponentialSum(self._point.precise, lambda part: to_big(self.evaluate(part)))
         sums, others = [], []
         for operand in node.operands:
             try:
@@ -112,12 +120,20 @@ class Reading(ExactEvaluator):
         if len(factors) > 2 or self._integrals is None:
             fix = "work out the inner one: only sums of t^n*exp(-r*t) can be convolved repeatedly"
             raise error("this convolution needs one numerical integral inside another", node.span, fix)
-        if node not in self._integrals:
-            self._integrals[node] = _integrate(factors[0], factors[1], to_big(self._time), node)
-        return self._disturbed(to_real(self._integrals[node]), _QUADRATURE_DIGITS - 2)
+        # Only a sum can cancel and so magnify rounding; without one, the readings may share the integral.
+        model = self._point.precise.values.model
+        can_cancel = any(
+            (isinstance(part, Operation) and part.operators[0] in "+-")
+            or (type(part) is Name and (part.name in model.lets or part.name in model.measures))
+            for part in walk(node)
+        )
+        key = node, self._disturbance if can_cancel else 0
+        if key not in self._integrals:
+            self._integrals[key] = _integrate(factors[0], factors[1], to_big(self._time), node)
+        return self._disturbed(to_real(self._integrals[key]), _QUADRATURE_DIGITS - 2)
 
     def _at(self, node: Expr, time: Big) -> Big:
-        return to_big(Reading(self._point, to_real(time), 0, None).evaluate(node))
+        return to_big(Reading(self._point, to_real(time), self._disturbance, None).evaluate(node))
 
 
 def _integrate(first: Callable[[Big], Big], second: Callable[[Big], Big], time: Big, node: Expr) -> Big:
@@ -175,7 +191,7 @@ class IdentityTester:
 
     def _differing_sides(self, point: Point, names: set[str], *sides: Expr) -> tuple[Real, Real] | None:
         model = self._structure.model
-        integrals: dict[Expr, Big] = {}
+        integrals: dict[tuple[Expr, int], Big] = {}
 
         def read(disturbance: int) -> list[Real]:
             reading = Reading(point, point.time, disturbance, integrals)
@@ -193,7 +209,7 @@ class IdentityTester:
         gap = left - right
         if abs(gap) <= max(abs(left) / 10**_NOISE_DIGITS, _NEGLIGIBLE):
             return None
-        noise = max(abs(one - other - gap) for one, other in map(read, (1, 2, 3)))
+        noise = max(abs(Fraction(one - other - gap)) for one, other in map(read, (1, 2, 3)))
         return (left, right) if abs(gap) > _SIGNIFICANT * noise else None
 
     def _dependencies(self, sides: list[Expr]) -> tuple[list[Expr], set[str]]:
@@ -227,6 +243,8 @@ class IdentityTester:
 
 def _is_branch(node: Expr) -> bool:
     """Whether it can make an identity true in one region and false in another."""
+    if argument := time_argument(node):
+        return not isinstance(argument, Time)  # g(t - 1) is 0 until t = 1
     if isinstance(node, Operation):
         return node.operators[0] in COMPARISONS
     return isinstance(node, Call) and node.function in ("min", "max")

@@ -119,7 +119,7 @@ class Sampler:
                     return solved
         return values
 
-    def _value(self, name: str, centre: Real, spread: float) -> Fraction:
+    def _value(self, name: str, centre: Real, spread: float) -> Real:
         if name in self._whole:
             return Fraction(self._random.randint(0, 5))
         sign = self._random.choice((-1, 1)) if self._own.get(name, 1) < 0 else 1

@@ -59,6 +59,7 @@ def verdict(claim, model=MODEL):
         "q[1,1 via 2](t) = λ*t*exp(-λ*t)*g(t)",
         "q[1,2 via 2,3](t) = (λ*exp(-λ*t) © λ*exp(-λ*t) © 1)*g(t)",
         "conv(g(t), 1) = cdf(g, t)",
+        "conv(p[1,0] + p[1,2] - 1, g(t)) = 0",
         "conv(conv(g(t), g(t)), t^2) - conv(g(t), 2*conv(cdf(g, t), t)) = 0",
         "conv(q[0,1](t), 1) = 1 - exp(-λ*t)",
         "conv(sqrt(t), 1) = 2/3*t^1.5",
@@ -174,6 +175,7 @@ def test_the_command(cli, tmp_path, claim, status, shown):
     [
         ("T = 1/(λ - λ)", "divides by zero"),
         ("conv(sqrt(t), sqrt(t), sqrt(t)) = 1", "inside another"),
+        ("conv(g(t - 1), 1) = 0", "does not converge"),
         ("survival(failed, 1) = λ", "time-dependent"),
     ],
 )
