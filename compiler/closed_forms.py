@@ -10,9 +10,9 @@ from relc.compiler.equations import Equation, Section
 from relc.compiler.markov import exponential_clocks_as_rates
 from relc.compiler.regeneration import Structure, analyse
 from relc.compiler.symbolic_algebra import Algebra, Formula, Names, NoClosedForm, leaves
+from relc.compiler.symbolic_cycles import CyclicPeriod
 from relc.compiler.symbolic_kernel import SymbolicKernel
 from relc.compiler.symbolic_measures import SymbolicMeasures
-from relc.compiler.symbolic_periods import CyclicPeriod
 from relc.compiler.symbolic_relations import RELATED, relations
 from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
@@ -75,14 +75,13 @@ class ClosedForms:
                 reasons[name] = str(reason)
         return formulas, reasons
 
+    def _fresh(self, stem: str) -> Iterator[str]:
+        taken = set(map(canonical, self.model.order))
+        return (name for number in count(1) if (name := f"{stem}{number}") not in taken)
+
     def _named(self, definitions: Names) -> Names:
         """N1, D1, k1 and so on, passing over the model's own names."""
-        taken = set(map(canonical, self.model.order))
-
-        def fresh(stem: str) -> Iterator[str]:
-            return (name for number in count(1) if (name := f"{stem}{number}") not in taken)
-
-        supplies = {stem: fresh(stem) for stem in "NDk"}
+        supplies = {stem: self._fresh(stem) for stem in "NDk"}
         stems = {symbol: stem for symbol, stem in self._derived.stems.items() if symbol in definitions}
         return {symbol: sympy.Symbol(next(supplies[stems.get(symbol, "k")])) for symbol in stems | definitions}
 
@@ -107,12 +106,17 @@ class ClosedForms:
         return show(self.algebra.tree(formula))
 
     def sections(self) -> list[Section]:
-        # The shared parts of functions of time are written out, but a let keeps its name.
+        # The shared parts of functions of time are written out, but lets and eigenvalues have names.
         inner: Names = {}
+        eigenvalues, thetas = [], self._fresh("θ")
         for symbol, formula in self.algebra.shared.items():
             if symbol.name not in self.model.lets:
                 inner[symbol] = formula.xreplace(inner)
-        sections = [Section("Notation", tuple(self._notation()))]
+            if symbol in self._kernel.eigenvalues:
+                eigenvalues.append(Equation(Name(theta := next(thetas)), self.algebra.tree(inner[symbol])))
+                inner[symbol] = sympy.Symbol(theta)
+        about = ["The decay rates of the cycles among via-states:"] if eigenvalues else []
+        sections = [Section("Notation", (*self._notation(), *about, *eigenvalues))]
         for kind, title in _TABLES.items():
             rows = [Equation(n, self.algebra.tree(v.xreplace(inner))) for n, v in self._table.items() if n.kind == kind]
             sections += [Section(title, tuple(rows))] if rows else []

@@ -33,6 +33,7 @@ class SymbolicKernel:
                 self.notes[f"{self.text(weight)} is 0 here, and the formulas hold only while it is."] = None
         self.moves = {s: [m for m in moves if self.weights[m] not in absent] for s, moves in structure.moves.items()}
         self.exit_rates = {state: self.split(moves)[0] for state, moves in self.moves.items()}
+        self.eigenvalues: dict[Formula, None] = {}  # of the two-state cycles
         self._values: dict[Kernel, Formula] = {}
         self._first: dict[tuple[bool, Formula], Kernel] = {}
 
@@ -45,7 +46,8 @@ class SymbolicKernel:
 
     def split(self, moves: Iterable[Transition]) -> tuple[Formula, Formula]:
         """The total rate and the total prob of some transitions."""
-        rates, probs = [], []
+        rates: list[Formula] = []
+        probs: list[Formula] = []
         for move in moves:
             (probs if move.clock else rates).append(self.weights[move])
         return self.algebra.rate(sympy.Add(*rates)), self.algebra.rate(sympy.Add(*probs))

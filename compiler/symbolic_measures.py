@@ -10,9 +10,10 @@ import sympy
 
 from relc.compiler.conditions import states_where
 from relc.compiler.symbolic_algebra import ONE, ZERO, Formula, NoClosedForm, size
+from relc.compiler.symbolic_cycles import CyclicPeriod, components_of, symbolic_period
 from relc.compiler.symbolic_elimination import Elimination, Rows, orders
 from relc.compiler.symbolic_kernel import SymbolicKernel
-from relc.compiler.symbolic_periods import CyclicPeriod, PathPeriod, SymbolicPeriod, components_of, symbolic_period
+from relc.compiler.symbolic_periods import PathPeriod, SymbolicPeriod
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number
@@ -65,10 +66,10 @@ class SymbolicMeasures(Evaluator[Formula]):
             case Call(function):
                 raise NoClosedForm(f"`{function}` depends on time, and only its Laplace transform has a closed form")
             case Kernel() if self._atoms and not node.any_via and node.path[0] in self.listed:
-                law = self.kernel.law(node.path[0])
+                own = self.kernel.law(node.path[0])
                 if len(node.path) > 2 and any(self.kernel.link(*step) == 0 for step in pairwise(node.path[:-1])):
                     return ZERO
-                if (self.kernel.particular and (not law or law.elementary)) or self.kernel.value(node) is sympy.oo:
+                if (self.kernel.particular and (not own or own.elementary)) or self.kernel.value(node) is sympy.oo:
                     return self.kernel.value(node)
         return self.algebra.atom(node)
 

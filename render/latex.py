@@ -70,7 +70,7 @@ def _escaped(character: str) -> str:
             return f"\\{command}{{{escape(plain)}}}"
     if letter := math_letter(plain):
         return f"${letter}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"{{\\scriptsize[U+{ord(character):04X}]}}"

@@ -26,16 +26,18 @@ def equation_lines(equation: Equation, width: float = LINE_WIDTH) -> list[str]:
     pieces = [*_pieces(equation.left), Piece("=", 1.4), *_pieces(equation.right)]
     lines = []
     while _width(pieces) > width and len(pieces) > 1:
-        used, choices = 0.0, []
+        used = 0.0
+        choices: list[tuple[float, int]] = []
         for position, piece in enumerate(pieces[:-1], 1):
             used += piece.width
             if used > width and choices:
                 break
-            choices.append((pieces[position].cost + 8 * (1 - used / width), position))
+            choices.append((pieces[position].cost + 16 * (1 - used / width) ** 2, position))
         cut = min(choices)[1]
         lines.append(_latex(pieces[:cut]))
-        pieces = [Piece("{}", 0), *pieces[cut:]] if pieces[cut].latex in "+-" and cut > 1 else pieces[cut:]
-    return [*lines, _latex(pieces)]
+        pieces = pieces[cut:]
+    # The empty group keeps a sign at the start of a line spaced as a binary one.
+    return ["{} " + line if line[0] in "+-" else line for line in [*lines, _latex(pieces)]]
 
 
 def math_letter(character: str) -> str:

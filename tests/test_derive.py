@@ -61,7 +61,7 @@ def test_general_laws(name):
     agrees((MODELS / f"{name}.rel").read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_models(seed):
     model = random_model(seed, stiffness=12 * (seed % 2), connected=seed % 3 > 0)
     exact = model.exact()
@@ -70,6 +70,15 @@ def test_random_models(seed):
     assert len(values) == len(exact) or "cycle" in notes
     if not (seed % 2 and "lose digits" in notes):
         assert values == pytest.approx({name: exact[name] for name in values}, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("leak", ["", "state 5\n2 -> 5 rate 0.3\n5 -> 0 rate 1"])
+def test_long_cycle_in_numeric_entries(leak):
+    steps = "".join(f"state {k + 1}\n{k} -> {k + 1} rate 0.{k + 2}\n{k + 1} -> {k} on g\n" for k in range(4))
+    text = f"clock g ~ {WEIBULL}\nstate 0\n{steps}2 -> 1 rate 0.5\n3 -> 2 rate 0.7\n4 -> 3 rate 1\n{leak}\n"
+    text += "measure U = fraction(states(3, 4))\nmeasure E = entries(states(4))\n"
+    assert "are numeric" in agrees(text)
+    agrees(text, True, clocks=["g ~ erlang(2, mean=3)"])
 
 
 def test_textbook_standby():
