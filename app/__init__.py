@@ -1,9 +1,44 @@
 """relc compiles semi-Markov reliability models. The names here are its public API."""
 
-from relc.dsl.diagnostics import Diagnostic, RelcError
-from relc.model import Model, load, loads
-from relc.render.diagram import Diagram
-from relc.solution import Solution
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from relc.version import VERSION as __version__
 
-__all__ = ["Diagnostic", "Diagram", "Model", "RelcError", "Solution", "__version__", "load", "loads"]
+if TYPE_CHECKING:
+    from relc.compiler.claims.verdicts import Verdict as Verdict
+    from relc.derivation import Derivation as Derivation
+    from relc.dsl.diagnostics import Diagnostic as Diagnostic
+    from relc.dsl.diagnostics import RelcError as RelcError
+    from relc.model import Model as Model
+    from relc.model import load as load
+    from relc.model import loads as loads
+    from relc.render.diagrams.diagram import Diagram as Diagram
+    from relc.solution import Solution as Solution
+    from relc.solver import Solver as Solver
+
+# Each is imported on first use, so that a command starts with only what it needs.
+_HOMES = {
+    "Derivation": "derivation",
+    "Diagnostic": "dsl.diagnostics",
+    "Diagram": "render.diagrams.diagram",
+    "Model": "model",
+    "RelcError": "dsl.diagnostics",
+    "Solution": "solution",
+    "Solver": "solver",
+    "Verdict": "compiler.claims.verdicts",
+    "load": "model",
+    "loads": "model",
+}
+__all__ = ["__version__"]
+__all__ += _HOMES
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'relc' has no attribute {name!r}")
+    return getattr(import_module(f"relc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
-from relc.compiler.equations import Equation, Section
 from relc.compiler.regeneration import Structure
+from relc.compiler.symbolic.equations import Equation, Section
 from relc.dsl.syntax import Name
 
 
@@ -13,7 +13,7 @@ class Derivation:
     """From `Model.derive`. Formulas are sympy expressions, whose symbols are named as in a model: `λ`, `p[0,1]`."""
 
     def __init__(self, structure: Structure, measures: Sequence[str], particular: bool) -> None:
-        from relc.compiler.closed_forms import ClosedForms
+        from relc.compiler.symbolic.closed_forms import ClosedForms
 
         self._title = structure.model.title
         self._forms = ClosedForms(structure, measures, particular)

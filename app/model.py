@@ -7,8 +7,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from relc.compiler import numeric
 from relc.compiler.driver import read_model
+from relc.compiler.numeric.solving import solve
 from relc.compiler.regeneration import analyse
 from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
@@ -22,9 +22,9 @@ from relc.solution import Solution
 if TYPE_CHECKING:
     import networkx as nx
 
-    from relc.compiler.claims import Verdict
+    from relc.compiler.claims.verdicts import Verdict
     from relc.derivation import Derivation
-    from relc.render.diagram import Diagram
+    from relc.render.diagrams.diagram import Diagram
     from relc.solver import Solver
 
 
@@ -59,11 +59,11 @@ class Model:
 
     def solve(self, /, **params: float) -> Solution:
         """Every measure, with some parameters given other values."""
-        return Solution(self._checked, numeric.solve(self._structure, given_values(self._checked, params)))
+        return Solution(self._checked, solve(self._structure, given_values(self._checked, params)))
 
     def diagram(self, *, kernel: bool = False) -> "Diagram":
         """The state diagram, or with `kernel` the embedded chain."""
-        from relc.render.diagram import draw
+        from relc.render.diagrams.diagram import draw
 
         return draw(self._structure, kernel)
 
@@ -74,7 +74,7 @@ class Model:
         check_weights(values)
         if not self._checked.claims:
             return ()
-        from relc.compiler.claims import verify
+        from relc.compiler.claims.verdicts import verify
 
         return verify(self._structure)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from relc.compiler.numeric import Result
+from relc.compiler.numeric.solving import Result
 from relc.dsl.diagnostics import Diagnostic, RelcError
 from relc.dsl.model import Model
 from relc.render.summaries import result_tables

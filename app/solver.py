@@ -14,7 +14,7 @@ class Solver:
     """A model as generated Python, for many parameter points at once."""
 
     def __init__(self, structure: Structure, measures: Sequence[str] = ()) -> None:
-        from relc.compiler.codegen import generate
+        from relc.compiler.generated.codegen import generate
 
         self._model = structure.model
         self._source = generate(structure, measures or list(self._model.measures))

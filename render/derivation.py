@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
-from relc.compiler.equations import Equation, Indexed, Infinity, Section
+from relc.compiler.symbolic.equations import Equation, Indexed, Infinity, Section
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
 from relc.render.notation import expression_text, kernel_text, name_text
 

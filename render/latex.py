@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 
-from relc.compiler.equations import Equation, Section
+from relc.compiler.symbolic.equations import Equation, Section
 from relc.render.latex_math import LINE_WIDTH, equation_lines, math_letter
 
 PREAMBLE = r"""\documentclass[10pt,a4paper]{article}

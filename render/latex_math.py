@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from relc.compiler.equations import Equation, Indexed, Infinity
+from relc.compiler.symbolic.equations import Equation, Indexed, Infinity
 from relc.dsl.names import SPELLED, split_index
 from relc.dsl.printer import needs_brackets, show
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary

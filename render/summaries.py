@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from relc.compiler.numeric import Result
+from relc.compiler.numeric.solving import Result
 from relc.compiler.regeneration import Kind, Structure
 from relc.dsl.model import PROFIT, Model
 from relc.dsl.printer import show

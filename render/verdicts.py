@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from relc.compiler.claims import Verdict
+from relc.compiler.claims.verdicts import Verdict
 from relc.render.tables import Table, format_number
 
 _LONGEST_CLAIM = 90

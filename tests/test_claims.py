@@ -191,5 +191,5 @@ def test_each_paper_is_as_its_spec_declares(cli, spec, name):
 
 
 def test_importing_claims_loads_no_heavy_library():
-    code = "import sys, relc.compiler.claims; sys.exit(bool({'mpmath', 'sympy'} & set(sys.modules)))"
+    code = "import sys, relc.compiler.claims.verdicts; sys.exit(bool({'mpmath', 'sympy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -13,7 +13,7 @@ import sympy
 from random_models import random_model
 
 import relc
-from relc.compiler.equations import Equation
+from relc.compiler.symbolic.equations import Equation
 from relc.render.latex_math import equation_lines
 
 SPECS = ["id_fans", "gas_turbines", "power_factor", "plant_fans", "boilers_1", "boilers_2"]

@@ -14,10 +14,10 @@ from relc.compiler.driver import read_model
 from relc.compiler.regeneration import analyse
 from relc.dsl.diagnostics import RelcError
 from relc.dsl.files import read_source
-from relc.render import layout
-from relc.render.diagram import MAX_EXTRA_ARROWS, MAX_STATES, draw
-from relc.render.figure import transition_figure
-from relc.render.geometry import label_moves
+from relc.render.diagrams import layout
+from relc.render.diagrams.diagram import MAX_EXTRA_ARROWS, MAX_STATES, draw
+from relc.render.diagrams.figure import transition_figure
+from relc.render.diagrams.geometry import label_moves
 from relc.render.notation import kernel_text
 
 SPECS = Path(__file__).parents[1] / "specs"

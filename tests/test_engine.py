@@ -119,7 +119,11 @@ def test_two_wells_with_a_barrier_below_the_range_of_doubles():
     assert value("fraction(left)", "\n".join(lines)) == close(0.5)
 
 
-def test_cancellation_is_reported():
+def test_a_formula_that_cancels_keeps_its_digits():
+    assert value("mean(g) - mu[1]", λ=1e-20) == close(5e-19)
+
+
+def test_a_formula_that_cancels_to_nothing_is_reported():
     solution = relc.loads(STANDBY + "measure X = mean_time_to(failed) - 1/λ - 1/(λ*p[1,2])").solve()
-    assert "difference of nearly equal numbers" in solution.warnings[0].message
+    assert "difference of nearly equal numbers" in solution.warnings[0].help
     assert "0 ±" in str(solution)

@@ -6,7 +6,7 @@ from mpmath import mp
 from random_models import random_model
 
 import relc
-from relc.compiler.precise import Precise
+from relc.compiler.precise.evaluator import Precise
 from relc.dsl.syntax import Name
 
 STANDBY = """

@@ -19,10 +19,10 @@ from mpmath import mp
 
 from relc.compiler.chains import Chain, kernel_chain, period_chain
 from relc.compiler.conditions import Conditions
-from relc.compiler.exponential_sums import Big, ExponentialSum, to_big, to_real
 from relc.compiler.markov import exponential_clocks_as_rates
-from relc.compiler.precise_chains import Elimination, Rows, chain_rates, period_rows
-from relc.compiler.precise_laws import PreciseLaw, expectation, precise_law
+from relc.compiler.precise.chains import Elimination, Rows, chain_rates, period_rows
+from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big, to_real
+from relc.compiler.precise.laws import PreciseLaw, expectation, precise_law
 from relc.compiler.regeneration import Structure, analyse
 from relc.compiler.values import Values, derivative_order
 from relc.compiler.weights import transition_weights

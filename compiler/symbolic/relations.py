@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from relc.compiler.conditions import states_where
-from relc.compiler.equations import Equation, Indexed
-from relc.compiler.symbolic_algebra import ZERO, Formula, joined
-from relc.compiler.symbolic_cycles import CyclicPeriod
-from relc.compiler.symbolic_measures import Reward, SymbolicMeasures
-from relc.compiler.symbolic_periods import SymbolicPeriod
+from relc.compiler.symbolic.algebra import ZERO, Formula, joined
+from relc.compiler.symbolic.cycles import CyclicPeriod
+from relc.compiler.symbolic.equations import Equation, Indexed
+from relc.compiler.symbolic.measures import Reward, SymbolicMeasures
+from relc.compiler.symbolic.periods import SymbolicPeriod
 from relc.dsl.printer import show
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Operation
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from relc.compiler.ordering import elimination_order
-from relc.compiler.symbolic_algebra import ONE, ZERO, Algebra, Formula, NoClosedForm
+from relc.compiler.symbolic.algebra import ONE, ZERO, Algebra, Formula, NoClosedForm
 
 MAX_PRODUCTS = 10_000
 Rows = Mapping[str, Mapping[str, Formula]]

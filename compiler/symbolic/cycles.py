@@ -7,10 +7,10 @@ from functools import cached_property
 import sympy
 
 from relc.compiler.regeneration import MAX_KERNEL_PATHS
-from relc.compiler.symbolic_algebra import CONV, ONE, ZERO, Formula, NoClosedForm
-from relc.compiler.symbolic_elimination import Elimination
-from relc.compiler.symbolic_kernel import SymbolicKernel
-from relc.compiler.symbolic_periods import DELICATE, PathPeriod, SymbolicPeriod
+from relc.compiler.symbolic.algebra import CONV, ONE, ZERO, Formula, NoClosedForm
+from relc.compiler.symbolic.elimination import Elimination
+from relc.compiler.symbolic.kernel import SymbolicKernel
+from relc.compiler.symbolic.periods import DELICATE, PathPeriod, SymbolicPeriod
 from relc.dsl.diagnostics import RelcError, listing
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Kernel

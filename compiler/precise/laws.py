@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 from mpmath import mp
 
-from relc.compiler.exponential_sums import Big, ExponentialSum, to_big, to_real
+from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big, to_real
 from relc.dsl.arithmetic import Real
 from relc.dsl.model import LawSpec
 from relc.dsl.syntax import Expr

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from relc.render.dot import Arrangement, dot_source
-from relc.render.figure import Figure
-from relc.render.layout import NoGraphviz, run_graphviz
+from relc.render.diagrams.dot import Arrangement, dot_source
+from relc.render.diagrams.figure import Figure
+from relc.render.diagrams.layout import NoGraphviz, run_graphviz
 
 _PAGE = (6.5, 8.5)  # inches of a page that a figure can fill
 _DPI, _MOST_PIXELS = 300, 5000
@@ -93,7 +93,7 @@ def _try(figure: Figure, arrangements: Sequence[Arrangement]) -> dict[Arrangemen
 
 
 def _measure(source: str) -> Trial:
-    from relc.render.geometry import clutter, label_moves
+    from relc.render.diagrams.geometry import clutter, label_moves
 
     # Graphviz writes garbage into its JSON for a styled table, such as the legend's.
     unstyled = re.sub(r'<table style="\w+"', "<table", source)

@@ -14,11 +14,17 @@ from functools import partial, reduce
 from mpmath import mp
 
 from relc.compiler.chains import kernel_chain
-from relc.compiler.claims import Mismatch
-from relc.compiler.exponential_sums import Big, ExponentialSum, to_big, to_real
+from relc.compiler.claims.sampling import DIGITS, Point, Sampler
+from relc.compiler.claims.time_functions import (
+    AsExponentialSum,
+    NotExponential,
+    is_convolution,
+    named_function,
+    time_argument,
+)
+from relc.compiler.claims.verdicts import Mismatch
+from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big, to_real
 from relc.compiler.regeneration import Structure
-from relc.compiler.sampling import DIGITS, Point, Sampler
-from relc.compiler.time_functions import AsExponentialSum, NotExponential, is_convolution, named_function, time_argument
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.dependencies import names_in
 from relc.dsl.diagnostics import Diagnostic, RelcError, error

@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from relc.compiler.precise import Precise
+from relc.compiler.precise.evaluator import Precise
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real

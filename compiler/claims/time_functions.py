@@ -5,10 +5,10 @@ from collections.abc import Callable
 from mpmath import mp
 
 from relc.compiler.chains import kernel_chain
-from relc.compiler.exponential_sums import Big, ExponentialSum, occupancy, to_big
-from relc.compiler.precise import Precise
-from relc.compiler.precise_chains import chain_rates
-from relc.compiler.precise_laws import density, survival
+from relc.compiler.precise.chains import chain_rates
+from relc.compiler.precise.evaluator import Precise
+from relc.compiler.precise.exponential_sums import Big, ExponentialSum, occupancy, to_big
+from relc.compiler.precise.laws import density, survival
 from relc.dsl.evaluation import OPERATORS, Evaluator
 from relc.dsl.syntax import Call, Expr, Kernel, Number, Operation, Time, walk
 

@@ -8,8 +8,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from relc.compiler import numeric
-from relc.compiler.kernel_formulas import kernel_formula
+from relc.compiler.claims.kernel_formulas import kernel_formula
+from relc.compiler.numeric.solving import solve
 from relc.compiler.regeneration import Structure
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, error
@@ -58,7 +58,7 @@ def verify(structure: Structure) -> tuple[Verdict, ...]:
             if _is_measure(model, subject) and (figure := _figure(stated)):
                 mismatch = _test_figure(structure, show(subject), *figure)
             else:
-                from relc.compiler.identities import IdentityTester
+                from relc.compiler.claims.identities import IdentityTester
 
                 tester = tester or IdentityTester(structure)
                 mismatch = tester.test(subject, stated)
@@ -103,7 +103,7 @@ def _figure(side: Expr) -> tuple[Fraction, Fraction] | None:
 
 
 def _test_figure(structure: Structure, measure: str, printed: Fraction, unit: Fraction) -> Mismatch | None:
-    result = numeric.solve(structure, {}, [measure])
+    result = solve(structure, {}, [measure])
     rough = result.measures[measure]
     if not math.isfinite(rough):
         return Mismatch(printed, rough, {}, {})
@@ -118,8 +118,8 @@ def _closer_look(
     structure: Structure, measure: str, rough: Fraction, slack: Fraction, unit: Fraction
 ) -> tuple[Fraction, Fraction]:
     """A measure and its error, where doubles cannot tell on which side of the limit it lies."""
-    from relc.compiler.precise import Precise
-    from relc.compiler.precise_laws import QUADRATURE_DIGITS, QUADRATURE_FAMILIES
+    from relc.compiler.precise.evaluator import Precise
+    from relc.compiler.precise.laws import QUADRATURE_DIGITS, QUADRATURE_FAMILIES
 
     laws = " ".join(str(clock.law) for clock in structure.model.clocks.values())
     digits = QUADRATURE_DIGITS if any(f"{family}(" in laws for family in QUADRATURE_FAMILIES) else 90

@@ -5,13 +5,13 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from relc.compiler.bundling import support_for, support_names
 from relc.compiler.conditions import structural_parameters
-from relc.compiler.dataflow import Writer
-from relc.compiler.lowering import Lowered, Problem, lower
+from relc.compiler.generated.bundling import support_for, support_names
+from relc.compiler.generated.dataflow import Writer
+from relc.compiler.generated.lowering import Lowered, Problem, lower
+from relc.compiler.generated.unrolling import Row
 from relc.compiler.ordering import elimination_order
 from relc.compiler.regeneration import Structure
-from relc.compiler.unrolling import Row
 from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
 from relc.dsl.dependencies import names_in

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from relc.compiler.regeneration import Kind
 from relc.dsl.diagnostics import printable
-from relc.render.figure import OTHER, Figure, Node
+from relc.render.diagrams.figure import OTHER, Figure, Node
 
 _FONT = "DejaVu Sans,Helvetica,Arial,sans-serif"
 _NODE_POINTS, _ARROW_POINTS, _LEGEND_POINTS = 12, 15, 12

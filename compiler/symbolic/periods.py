@@ -7,8 +7,8 @@ from functools import cached_property
 import sympy
 
 from relc.compiler.regeneration import MAX_KERNEL_PATHS
-from relc.compiler.symbolic_algebra import ONE, ZERO, Formula, NoClosedForm
-from relc.compiler.symbolic_kernel import Route, SymbolicKernel
+from relc.compiler.symbolic.algebra import ONE, ZERO, Formula, NoClosedForm
+from relc.compiler.symbolic.kernel import Route, SymbolicKernel
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Kernel
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import sympy
 
-from relc.compiler.equations import Infinity
+from relc.compiler.symbolic.equations import Infinity
 from relc.compiler.values import Unset, Values
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.model import Model

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from relc.compiler.chains import kernel_chain
 from relc.compiler.conditions import states_where
-from relc.compiler.dataflow import Program, Term, named, pinned
+from relc.compiler.generated.dataflow import Program, Term, named, pinned
+from relc.compiler.generated.unrolling import EmbeddedChain, Row, Unroller, Visit
 from relc.compiler.markov import exponential_clocks_as_rates
 from relc.compiler.regeneration import Structure, analyse
-from relc.compiler.unrolling import EmbeddedChain, Row, Unroller, Visit
 from relc.compiler.values import Values
 from relc.dsl.dependencies import names_in, needed_by
 from relc.dsl.diagnostics import error

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import sympy
 
 from relc.compiler.conditions import states_where
-from relc.compiler.symbolic_algebra import ONE, ZERO, Formula, NoClosedForm, size
-from relc.compiler.symbolic_cycles import CyclicPeriod, components_of, symbolic_period
-from relc.compiler.symbolic_elimination import Elimination, Rows, orders
-from relc.compiler.symbolic_kernel import SymbolicKernel
-from relc.compiler.symbolic_periods import PathPeriod, SymbolicPeriod
+from relc.compiler.symbolic.algebra import ONE, ZERO, Formula, NoClosedForm, size
+from relc.compiler.symbolic.cycles import CyclicPeriod, components_of, symbolic_period
+from relc.compiler.symbolic.elimination import Elimination, Rows, orders
+from relc.compiler.symbolic.kernel import SymbolicKernel
+from relc.compiler.symbolic.periods import PathPeriod, SymbolicPeriod
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number

@@ -6,7 +6,7 @@ from math import comb, factorial
 
 import sympy
 
-from relc.compiler.symbolic_algebra import LAPLACE, MEAN, ONE, ZERO, Algebra, Formula
+from relc.compiler.symbolic.algebra import LAPLACE, MEAN, ONE, ZERO, Algebra, Formula
 from relc.dsl.model import LawSpec
 
 MAX_STAGES = 8  # beyond this, an Erlang law's gamma transform is shorter than its stages

@@ -6,14 +6,14 @@ from itertools import count
 
 import sympy
 
-from relc.compiler.equations import Equation, Section
 from relc.compiler.markov import exponential_clocks_as_rates
 from relc.compiler.regeneration import Structure, analyse
-from relc.compiler.symbolic_algebra import Algebra, Formula, Names, NoClosedForm, leaves
-from relc.compiler.symbolic_cycles import CyclicPeriod
-from relc.compiler.symbolic_kernel import SymbolicKernel
-from relc.compiler.symbolic_measures import SymbolicMeasures
-from relc.compiler.symbolic_relations import RELATED, relations
+from relc.compiler.symbolic.algebra import Algebra, Formula, Names, NoClosedForm, leaves
+from relc.compiler.symbolic.cycles import CyclicPeriod
+from relc.compiler.symbolic.equations import Equation, Section
+from relc.compiler.symbolic.kernel import SymbolicKernel
+from relc.compiler.symbolic.measures import SymbolicMeasures
+from relc.compiler.symbolic.relations import RELATED, relations
 from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
 from relc.dsl.dependencies import names_in, needed_by

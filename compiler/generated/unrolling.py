@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import networkx as nx
 
 from relc.compiler.chains import Chain, period_chain
-from relc.compiler.dataflow import Program, Term, named, operation_count
+from relc.compiler.generated.dataflow import Program, Term, named, operation_count
 from relc.compiler.ordering import elimination_order
 from relc.compiler.regeneration import Structure
 from relc.dsl.model import Transition

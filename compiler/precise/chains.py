@@ -9,9 +9,9 @@ from typing import NamedTuple
 from mpmath import mp
 
 from relc.compiler.chains import Chain
-from relc.compiler.exponential_sums import Big, ExponentialSum, occupancy, to_big
 from relc.compiler.ordering import elimination_order
-from relc.compiler.precise_laws import Part, PreciseLaw, expected_terms
+from relc.compiler.precise.exponential_sums import Big, ExponentialSum, occupancy, to_big
+from relc.compiler.precise.laws import Part, PreciseLaw, expected_terms
 from relc.dsl.arithmetic import Real
 from relc.dsl.model import Transition
 from relc.runtime.errors import NumericError

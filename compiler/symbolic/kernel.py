@@ -7,8 +7,8 @@ from itertools import combinations, pairwise
 import sympy
 
 from relc.compiler.regeneration import Structure
-from relc.compiler.symbolic_algebra import CONV, LAPLACE, MEAN, ONE, PDF, SF, ZERO, Algebra, Formula, size
-from relc.compiler.symbolic_laws import SymbolicLaw
+from relc.compiler.symbolic.algebra import CONV, LAPLACE, MEAN, ONE, PDF, SF, ZERO, Algebra, Formula, size
+from relc.compiler.symbolic.laws import SymbolicLaw
 from relc.dsl.model import Transition
 from relc.dsl.printer import show
 from relc.dsl.syntax import Kernel

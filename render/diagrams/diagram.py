@@ -5,9 +5,9 @@ from pathlib import Path
 
 from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import error, listing
-from relc.render.arrangement import Trial, best_layout, picture
-from relc.render.figure import Figure, kernel_figure, transition_figure
-from relc.render.layout import NoGraphviz
+from relc.render.diagrams.arrangement import Trial, best_layout, picture
+from relc.render.diagrams.figure import Figure, kernel_figure, transition_figure
+from relc.render.diagrams.layout import NoGraphviz
 from relc.render.output import PathLike, format_of, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot")

@@ -1,0 +1,1 @@
+"""The generated back end: standalone numpy solvers."""

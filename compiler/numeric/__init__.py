@@ -1,0 +1,1 @@
+"""The numeric back end: measures at one point, from the runtime's solvers."""

@@ -1,0 +1,104 @@
+"""A model's measures at one point, each with an estimate of its error."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.measures import Measures
+from relc.compiler.regeneration import Structure
+from relc.compiler.values import Values
+from relc.dsl.arithmetic import Real
+from relc.dsl.dependencies import needed_by
+from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, warning
+from relc.dsl.model import PROFIT, LawSpec, Model
+from relc.dsl.syntax import Name
+from relc.runtime.elimination import NEGLIGIBLE
+
+MOST_PRECISE_STATES = 200  # beyond this, many-digit arithmetic is too slow to fall back on
+_REFINE_ABOVE, _WARN_ABOVE = 1e-11, 1e-8
+
+
+class Result(NamedTuple):
+    measures: dict[str, float]
+    errors: dict[str, float]  # for each measure, an estimate of its absolute error
+    money: tuple[float, ...]  # each revenue and cost, if the profit was asked for
+    method: str
+    warnings: tuple[Diagnostic, ...]
+
+
+def solve(structure: Structure, given: Mapping[str, Real], wanted: Iterable[str] | None = None) -> Result:
+    """The measures in `wanted`, or all of them, with the parameters in `given` set."""
+    model = structure.model
+    values = Values(model, given)
+    problems = Problems()
+    with problems.gather():
+        values.check()
+    with problems.gather():
+        engine = Engine(structure, values)
+    problems.raise_if_any()
+
+    names = list(model.measures if wanted is None else wanted)
+    plain, shifted = Measures(engine), Measures(engine, is_shifted=True)
+    measures, errors = {}, {}
+    for name in needed_by(model, map(Name, names)):  # in this order, so that long chains need no recursion
+        if name in model.measures:
+            with problems.gather():
+                value = plain.evaluate(Name(name))
+                measures[name], errors[name] = _rounded(value), _spread(value, shifted, name)
+    problems.raise_if_any()
+    if doubtful := [name for name in names if errors[name] > _REFINE_ABOVE * abs(measures[name])]:
+        with suppress(RelcError):  # the precise back end takes fewer models
+            _refine(structure, given, doubtful, measures, errors)
+
+    money = tuple(float(plain.evaluate(term.value)) for term in model.money) if PROFIT in measures else ()
+    lost = (name for name in names if errors[name] > _WARN_ABOVE * abs(measures[name]))
+    warnings = tuple(_lost_digits(model, name, measures[name], errors[name]) for name in lost)
+    return Result({name: measures[name] for name in names}, errors, money, engine.method, warnings)
+
+
+def _rounded(value: Real) -> float:
+    return float(value) if abs(float(value)) >= NEGLIGIBLE else 0.0
+
+
+def _spread(value: Real, shifted: Measures, name: str) -> float:
+    try:
+        other = shifted.evaluate(Name(name))
+    except RelcError:
+        return math.inf
+    return 0.0 if other == value else abs(_rounded(other - value))
+
+
+def _refine(
+    structure: Structure,
+    given: Mapping[str, Real],
+    names: list[str],
+    measures: dict[str, float],
+    errors: dict[str, float],
+) -> None:
+    """Computes again, to many digits, the measures whose own formulas cancel."""
+    if not 0 < len(structure.model.states) <= MOST_PRECISE_STATES:
+        return
+    from relc.compiler.precise.evaluator import Precise
+
+    coarse, fine = (Precise(structure, given, digits) for digits in (70, 100))
+    # Those two laws are integrated to only three more digits than doubles hold.
+    has_rule = any(_is_integrated(clock.law) for clock in structure.model.clocks.values() if clock.law)
+    for name in names:
+        rough, value = (evaluator.evaluate(Name(name)) for evaluator in (coarse, fine))
+        spread = 0.0 if rough == value else abs(_rounded(rough - value))
+        measures[name] = _rounded(value) if abs(float(value)) > spread else 0.0
+        errors[name] = max(spread, errors[name] * 1e-3 if has_rule else 0.0)
+
+
+def _is_integrated(law: LawSpec) -> bool:
+    return law.family in ("weibull", "lognormal") or any(_is_integrated(part) for _, part in law.parts)
+
+
+def _lost_digits(model: Model, name: str, value: float, spread: float) -> Diagnostic:
+    return warning(
+        f"`{name}` is {value:.3g} with an error of about {spread:.1g}",
+        model.measures[name].span,
+        "a difference of nearly equal numbers loses digits; where you can, write it without the subtraction",
+    )

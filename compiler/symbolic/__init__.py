@@ -1,0 +1,1 @@
+"""The symbolic back end: kernels and closed forms, in sympy."""
