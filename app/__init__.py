@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from relc.render.diagrams.diagram import Diagram as Diagram
     from relc.solution import Solution as Solution
     from relc.solver import Solver as Solver
+    from relc.studies.comparison import Comparison as Comparison
+    from relc.studies.cutoff import Cutoffs as Cutoffs
+    from relc.studies.optimum import Optimum as Optimum
+    from relc.studies.sensitivity import Sensitivity as Sensitivity
+    from relc.studies.sweep import Sweep as Sweep
 
 # Each is imported on first use, so that a command starts with only what it needs.
 _HOMES = {
@@ -27,6 +32,11 @@ _HOMES = {
     "Solution": "solution",
     "Solver": "solver",
     "Verdict": "compiler.claims.verdicts",
+    "Comparison": "studies.comparison",
+    "Cutoffs": "studies.cutoff",
+    "Optimum": "studies.optimum",
+    "Sensitivity": "studies.sensitivity",
+    "Sweep": "studies.sweep",
     "load": "model",
     "loads": "model",
 }

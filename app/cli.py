@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -10,7 +11,8 @@ from typing import NoReturn
 
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.names import suggestion
-from relc.render.terminal import print_message
+from relc.render.terminal import print_message, progress_bar
+from relc.runtime.progress import shown_by
 from relc.streams import prepare_streams
 from relc.version import VERSION
 
@@ -22,6 +24,12 @@ COMMANDS = {
     "diagram": "draw the state diagram",
     "derive": "print the kernel, the recursive relations and closed forms",
     "compile": "write a standalone Python solver",
+    "sweep": "compute or plot measures over a grid of parameter values",
+    "cutoff": "find where the profit turns negative, or another condition turns",
+    "sensitivity": "rank the parameters by their effect on each measure",
+    "optimize": "find the best value of a parameter",
+    "compare": "set two models side by side",
+    "report": "write the whole study as one HTML or LaTeX document",
 }
 _EXIT_STATUS = (
     "Exit status: 0 success; 1 a claim does not behave as declared;\n"
@@ -45,7 +53,8 @@ def run_as_process() -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> int:
     prepare_streams()
     try:
-        status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        with shown_by(progress_bar if sys.stderr.isatty() else None):
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
     except RelcError as failure:
         print_message(failure)
@@ -91,5 +100,7 @@ def _run(arguments: list[str]) -> int:
     parsers[name].description = command.__doc__
     parsers[name].formatter_class = argparse.RawDescriptionHelpFormatter
     parsers[name].allow_abbrev = False  # an abbreviation that works today would break when an option is added
+    # argparse would take -1e5 for an option.
+    parsers[name]._negative_number_matcher = re.compile(r"-[\d.]")
     command.configure(parsers[name])
     return command.run(parsers[name].parse_intermixed_args(arguments[1:]))

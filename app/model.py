@@ -14,18 +14,25 @@ from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
 from relc.dsl import model as dsl
 from relc.dsl.arithmetic import Real, exact
-from relc.dsl.diagnostics import Diagnostic, error
+from relc.dsl.diagnostics import Diagnostic, RelcError, error
 from relc.dsl.files import check_size, read_source
 from relc.dsl.source import Source
+from relc.dsl.studies import read_relation
 from relc.solution import Solution
 
 if TYPE_CHECKING:
     import networkx as nx
+    from numpy.typing import ArrayLike
 
     from relc.compiler.claims.verdicts import Verdict
     from relc.derivation import Derivation
     from relc.render.diagrams.diagram import Diagram
     from relc.solver import Solver
+    from relc.studies.comparison import Comparison
+    from relc.studies.cutoff import Cutoffs
+    from relc.studies.optimum import Optimum
+    from relc.studies.sensitivity import Sensitivity
+    from relc.studies.sweep import Sweep
 
 
 class Model:
@@ -57,6 +64,10 @@ class Model:
         """The states and transitions, as a read-only networkx graph."""
         return self._checked.graph
 
+    def with_values(self, /, **params: float) -> "Model":
+        """A model in which some parameters have other values."""
+        return Model(self._checked.with_values(given_values(self._checked, params)))
+
     def solve(self, /, **params: float) -> Solution:
         """Every measure, with some parameters given other values."""
         return Solution(self._checked, solve(self._structure, given_values(self._checked, params)))
@@ -82,13 +93,78 @@ class Model:
         """The kernel and the closed forms of some measures, or of all. `particular` puts the laws in."""
         from relc.derivation import Derivation
 
-        return Derivation(self._structure, [self._checked.measure_named(name) for name in measures], particular)
+        return Derivation(self._structure, self._measures_named(measures), particular)
 
     def compile(self, *measures: str) -> "Solver":
         """A solver of some measures, or of all, for arrays of parameters. It can be saved as a module."""
         from relc.solver import Solver
 
-        return Solver(self._structure, [self._checked.measure_named(name) for name in measures])
+        return Solver(self._structure, self._measures_named(measures))
+
+    def sweep(self, /, *measures: str, **vary: "ArrayLike") -> "Sweep":
+        """Some measures, or all, over a grid. Each parameter's values are a sequence, or text as for --vary."""
+        from relc.studies.grid import grid_of
+        from relc.studies.sweep import sweep
+
+        return sweep(self._structure, self._measures_named(measures), grid_of([self._checked], vary))
+
+    def cutoff(
+        self,
+        parameter: str,
+        *,
+        where: str | None = None,
+        between: tuple[float, float] | None = None,
+        vary: "Mapping[str, ArrayLike] | None" = None,
+    ) -> "Cutoffs":
+        """Every value of a parameter at which the profit is 0, or the two sides of `where` are equal."""
+        from relc.studies.cutoff import Cutoffs
+        from relc.studies.grid import grid_of
+
+        relation = None if where is None else read_relation(self._checked, where)
+        grid = grid_of([self._checked], vary or {})
+        return Cutoffs(self._structure, self._checked.parameter_named(parameter), relation, between, grid)
+
+    def sensitivity(self, *measures: str) -> "Sensitivity":
+        """The derivatives and elasticities of some measures, or of all, by every parameter."""
+        from relc.studies.sensitivity import Sensitivity
+
+        return Sensitivity(self._structure, self._measures_named(measures) or self.measures)
+
+    def optimize(
+        self, parameter: str, *, between: tuple[float, float], maximize: str | None = None, minimize: str | None = None
+    ) -> "Optimum":
+        """The value of a parameter at which a measure is best. By default the profit is maximized."""
+        from relc.studies.optimum import Optimum
+
+        if (maximize and minimize) or not (maximize or minimize or dsl.PROFIT in self.measures):
+            raise error("say what to make best", help="give either --maximize MEASURE or --minimize MEASURE")
+        measure = self._checked.measure_named(minimize or maximize or dsl.PROFIT)
+        return Optimum(
+            self._structure, self._checked.parameter_named(parameter), between, measure, -1 if minimize else 1
+        )
+
+    def compare(self, other: "Model", /, *measures: str, **vary: "ArrayLike") -> "Comparison":
+        """This model's measures less another's, at their own values or over a grid as in `sweep`."""
+        from relc.studies.comparison import Comparison
+        from relc.studies.grid import grid_of
+
+        grid = grid_of([self._checked, other._checked], vary)
+        return Comparison(self._structure, other._structure, self._measures_named(measures), grid)
+
+    def report(self, path: str | os.PathLike[str]) -> tuple[Diagnostic, ...]:
+        """Writes the whole study as .html, or as .tex with its figures beside it. Returns any warnings."""
+        from relc.report import write_report
+
+        return write_report(self, path)
+
+    def _measures_named(self, names: Iterable[str]) -> list[str]:
+        return [self._checked.measure_named(name) for name in names]
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.diagram()._repr_svg_()
+        except RelcError:  # too large to draw: the notebook falls back on text
+            return None
 
     def __repr__(self) -> str:
         return f"<relc.Model {self.title or self._checked.source.name!r}>"

@@ -1,6 +1,6 @@
 """What `Model.compile` returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -34,6 +34,14 @@ class Solver:
             return self._module["solve"](**params)
         except ValueError as failure:
             raise error(str(failure)) from None
+
+    def _solve_what_is_valid(self, params: Mapping[str, Any]) -> tuple[dict[str, Any], dict[int, Exception]]:
+        """As `solve`, but an invalid point gets NaN, and its reason under its index."""
+        module = self._module
+        faults: dict[int, Exception] = {}
+        return module["in_blocks"](
+            module["_measures"], module["MEASURES"], module["_arguments"](params), faults
+        ), faults
 
     def save(self, path: PathLike) -> None:
         write_file(path, self._source)

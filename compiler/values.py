@@ -48,6 +48,10 @@ class Values(ExactEvaluator):
             raise self._failures[clock]
         return self._laws[clock]
 
+    def failure(self, name: str) -> RelcError | None:
+        """Why a name has no value, if it has none."""
+        return self._failures.get(name)
+
     def check(self) -> None:
         """Raises every error in the values, apart from those that are merely unset."""
         problems = Problems()

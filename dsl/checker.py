@@ -25,6 +25,7 @@ from relc.dsl.parser import state_identifier, unquote
 from relc.dsl.resolver import Allow, Resolver, check_nesting
 from relc.dsl.scope import Scope
 from relc.dsl.source import Source, Span
+from relc.dsl.studies import StudyChecker
 from relc.dsl.syntax import Call, Expr, Kernel, Label, Name, Number, Operation, Statement, Unary, walk
 
 T = TypeVar("T")
@@ -66,6 +67,8 @@ class _Checker:
         transitions = self._each("transition", self._transition)
         rules = self._each("rule", self._rule)
         claims = self._each("claim", self._claim)
+        studies = StudyChecker(self.scope, self.resolver)
+        figures, cutoffs = self._each("figure", studies.figure), self._each("cutoff", studies.cutoff)
         initial = self._only("`initial` state", [s for s in self.by_kind["state"] if "initial" in s.parts[1]])
         title, time_unit = (self._only(f"`{kind}` statement", self.by_kind[kind]) for kind in ("model", "time"))
         with self.problems.gather():
@@ -89,7 +92,10 @@ class _Checker:
             rules=rules,
             money=money,
             claims=claims,
+            figures=figures,
+            cutoffs=cutoffs,
             warnings=tuple(self._unused()),
+            scope=self.scope,
         )
 
     def _each(self, kind: str, build: Callable[[Statement], T]) -> tuple[T, ...]:

@@ -1,15 +1,17 @@
 """The checked model: every name resolved and spelled as declared, every expression of the right kind."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from relc.dsl.diagnostics import Diagnostic, error
 from relc.dsl.names import canonical, suggestion
 from relc.dsl.printer import show
+from relc.dsl.scope import Scope
 from relc.dsl.source import Source, Span
-from relc.dsl.syntax import Expr
+from relc.dsl.syntax import Expr, Number
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -116,6 +118,39 @@ class Claim(NamedTuple):
     span: Span
 
 
+class Axis(NamedTuple):
+    """A parameter and its values: a list, or the first, last and count of a linear or log range."""
+
+    parameter: str
+    spacing: str  # "list", "linear" or "log"
+    numbers: tuple[Expr, ...]
+    span: Span | None
+
+
+class Relation(NamedTuple):
+    left: Expr
+    operator: str
+    right: Expr
+
+
+class FigureSpec(NamedTuple):
+    measures: tuple[str, ...]
+    axes: tuple[Axis, ...]
+    settings: tuple[tuple[str, Expr], ...]
+    caption: str
+    span: Span
+
+
+class CutoffSpec(NamedTuple):
+    parameter: str
+    where: Relation | None
+    between: tuple[Expr, Expr] | None
+    axes: tuple[Axis, ...]
+    settings: tuple[tuple[str, Expr], ...]
+    caption: str
+    span: Span
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     source: Source
@@ -134,7 +169,10 @@ class Model:
     rules: tuple[Rule, ...]
     money: tuple[MoneyTerm, ...]
     claims: tuple[Claim, ...]
+    figures: tuple[FigureSpec, ...]
+    cutoffs: tuple[CutoffSpec, ...]
     warnings: tuple[Diagnostic, ...]
+    scope: Scope  # for checking expressions given later, such as that of --where
 
     @cached_property
     def graph(self) -> "nx.MultiDiGraph":
@@ -148,6 +186,11 @@ class Model:
             trigger = {"clock": edge.clock, "prob": show(edge.weight)} if edge.clock else {"rate": show(edge.weight)}
             graph.add_edge(edge.source, edge.target, **trigger, restarts=edge.restarts, events=edge.events)
         return nx.freeze(graph)
+
+    def with_values(self, given: Mapping[str, Fraction | float]) -> "Model":
+        numbers = {name: Number(Fraction(value), f"{float(value):.15g}") for name, value in given.items()}
+        changed = {name: self.parameters[name]._replace(value=number) for name, number in numbers.items()}
+        return replace(self, parameters=self.parameters | changed)
 
     def parameter_named(self, name: str, span: Span | None = None) -> str:
         """The declared spelling of a parameter given in any spelling."""

@@ -65,7 +65,7 @@ def _parse(span: Span, rule: str) -> Any:
 @cache
 def grammar() -> Lark:
     text = (Path(grammars.__file__).parent / "rel.lark").read_text(encoding="utf-8")
-    starts = ["statement", "setting", "clock_setting", "expression"]
+    starts = ["statement", "setting", "clock_setting", "axis", "relation", "expression"]
 
     def build(cache_file: str | bool) -> Lark:
         return Lark(text, parser="lalr", start=starts, transformer=_BUILDER, cache=cache_file)
@@ -173,13 +173,16 @@ class _Builder(Transformer[Token, Any]):
     def kernel_at(self, parts: list[Any]) -> Kernel:
         return replace(parts[0], time=parts[2], span=self._span(parts[0], parts[-1]))
 
+    def equation(self, parts: list[Any]) -> Tree[Any]:
+        return Tree("relation", [parts[0], "=", parts[1]])
+
     def rate(self, parts: list[Any]) -> tuple[None, Expr]:
         return None, parts[0]
 
     def _items(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
 
-    on = firing = traits = names = state_ids = assignments = assignment = _items
+    on = firing = traits = names = state_ids = assignments = settings = assignment = _items
 
     def hold(self, parts: list[Any]) -> tuple[Name, ...]:
         return parts[0]

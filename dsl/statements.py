@@ -10,7 +10,7 @@ _LANDMARK = re.compile(r"""["“”„][^\n]*?["“”]|#[^\n]*|[(\[{]|[)\]}]|\n
 # No expression goes on like this, so a bracket still open here was never closed.
 _NEW_STATEMENT = re.compile(
     r"[^\S\n]*+(?:\w++[^\S\n]*(?:->|→)"
-    r"|(?:model|time|param|let|clock|state|measure|revenue|cost|claim|var|label|when)"
+    r"|(?:model|time|param|let|clock|state|measure|revenue|cost|claim|var|label|when|figure|cutoff)"
     r"""[^\S\n]+(?!(?:and|or|via)\b)[\w"“])"""
 )
 

@@ -23,9 +23,17 @@ FORMS = {
     "var": "var NAME: LOW..HIGH = START",
     "label": "label NAME = CONDITION",
     "when": "when GUARD -> x = x + 1 rate RATE",
+    "figure": 'figure MEASURE against x = FROM:TO:COUNT for y = 1, 2 with z = 3 "caption"',
+    "cutoff": 'cutoff PARAMETER where profit = 0 between LOW, HIGH for y = 1, 2 with z = 3 "caption"',
 }
 _TRANSITION_FORM = "i -> j rate RATE` or `i -> j on CLOCK prob CHANCE`, then `restart CLOCK`, then `count EVENT"
-_FRAGMENT_FORMS = {"setting": "NAME=VALUE", "clock_setting": "g ~ det(10)", "expression": "profit - 100"}
+_FRAGMENT_FORMS = {
+    "setting": "NAME=VALUE",
+    "clock_setting": "g ~ det(10)",
+    "axis": "NAME=FROM:TO:COUNT`, `NAME=FROM:TO:COUNT:log` or `NAME=A,B,C",
+    "relation": "profit = 0",
+    "expression": "1e-3",
+}
 _EXPECTED = {
     "NUMBER": "a number",
     "NAME": "a name",
@@ -105,6 +113,7 @@ def explain(failure: UnexpectedInput, statement: Span, rule: str) -> RelcError:
 
 
 _CLAUSES = {"rate", "on", "prob", "restart", "count", "initial", "regenerative", "via", "hold", "refuted"}
+_CLAUSES |= {"against", "for", "with", "where", "between"}
 
 
 def _expected(failure: UnexpectedInput) -> set[str]:

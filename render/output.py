@@ -1,10 +1,13 @@
-"""Writing output files whole or not at all."""
+"""Output as files, written whole or not at all, and as JSON."""
 
+import json
+import math
 import os
 import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from relc.dsl.diagnostics import error, listing
 
@@ -47,3 +50,16 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """Strict JSON: infinity is "inf", and a number that does not exist is null."""
+    return json.dumps(_jsonable(data), indent=2, allow_nan=False)
+
+
+def _jsonable(data: Any) -> Any:
+    if isinstance(data, float):
+        return data if math.isfinite(data) else None if math.isnan(data) else str(data)
+    if isinstance(data, Mapping):
+        return {key: _jsonable(value) for key, value in data.items()}
+    return [_jsonable(value) for value in data] if isinstance(data, list | tuple) else data

@@ -41,7 +41,7 @@ class Table(NamedTuple):
 def format_number(value: float, error: float = 0.0, digits: int = SHOWN_DIGITS) -> str:
     """A number with no more digits than its absolute error leaves it."""
     if not math.isfinite(value):
-        return str(value)
+        return "n/a" if math.isnan(value) else str(value)
     if error >= abs(value) and error:
         return f"0 ± {error:.1g}"
     if error and value:

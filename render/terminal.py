@@ -4,8 +4,10 @@ import io
 import os
 import re
 import sys
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal, TextIO
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any, Literal, TextIO
 
 from relc.dsl.diagnostics import printable
 from relc.render.tables import Table
@@ -13,6 +15,7 @@ from relc.render.tables import Table
 if TYPE_CHECKING:
     from rich.console import Console
 
+_PATIENCE_SECONDS = 0.7
 _PIPE_WIDTH = 10_000  # a pipe has no edge to wrap at
 
 
@@ -72,3 +75,22 @@ def print_message(message: object) -> None:
         heading = re.compile(r"^((?:[^|\n]*?:\d+:\d+: |  = )?)(error|warning|note|help):", re.MULTILINE)
         text = heading.sub(lambda found: f"{found[1]}\x1b[1;{colours[found[2]]}m{found[2]}\x1b[0m:", text)
     print(text, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, which appears only once a job has proved slow and is wiped when it ends."""
+    due = time.monotonic() + _PATIENCE_SECONDS
+    bars: list[tuple[Any, Any]] = []
+
+    def report(share: float) -> None:
+        if not bars and time.monotonic() > due:
+            from rich.progress import Progress
+
+            bar = stack.enter_context(Progress(console=console(sys.stderr), transient=True, redirect_stdout=False))
+            bars.append((bar, bar.add_task(label, total=1)))
+        for bar, job in bars:
+            bar.update(job, completed=share)
+
+    with ExitStack() as stack:
+        yield report

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relc.runtime.errors import InvalidPoints
 from relc.runtime.laws import Array, Law, Real
 from relc.runtime.period import laplace, law_at, law_batch, period, period_moments
 
@@ -26,7 +27,7 @@ def as_points(name: str, value: Any) -> Array:
 
 
 def in_blocks(
-    formulas: Formulas, names: Sequence[str], given: Mapping[str, Array], faults: dict[int, str] | None = None
+    formulas: Formulas, names: Sequence[str], given: Mapping[str, Array], faults: dict[int, Exception] | None = None
 ) -> dict[str, Any]:
     """Broadcasts the parameters and evaluates the named results a block of points at a time.
 
@@ -43,36 +44,39 @@ def in_blocks(
     results = np.empty((len(names), count))
     # Freeing a large array makes glibc keep freed memory, rather than fault it in again for every block.
     np.empty(min(count, BLOCK_POINTS) * 240)
-    blocks = [(first, min(first + BLOCK_POINTS, count)) for first in range(0, count, BLOCK_POINTS)][::-1]
+    blocks: list[Any] = [slice(first, first + BLOCK_POINTS) for first in range(0, count, BLOCK_POINTS)][::-1]
     while blocks:
-        first, last = blocks.pop()
+        block = blocks.pop()
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
-                found = formulas(shared | {name: points[first:last] for name, points in varying.items()})
+                found = formulas(shared | {name: points[block] for name, points in varying.items()})
         except (ValueError, ArithmeticError) as failure:
-            if last - first > 1 and varying:
-                middle = (first + last) // 2
-                blocks += [(middle, last), (first, middle)]
-                continue
-            reason = f"a formula has no value ({failure})" if type(failure) is FloatingPointError else str(failure)
+            block = np.arange(*block.indices(count)) if isinstance(block, slice) else block
+            if len(block) > 1 and varying:
+                # Split off the invalid points where the check names them, and otherwise search by halving.
+                invalid = getattr(failure, "points", np.arange(len(block)) < len(block) // 2)
+                if not np.all(invalid):
+                    blocks += [block[~invalid], block[invalid]]
+                    continue
             if faults is None:
-                place = ", ".join(f"{name} = {points[first]:.15g}" for name, points in varying.items())
-                raise ValueError(f"at {place}: {reason}" if place else reason) from None
-            faults.update(dict.fromkeys(range(first, last), reason))
+                reason = f"a formula has no value ({failure})" if type(failure) is FloatingPointError else failure
+                place = ", ".join(f"{name} = {points[block[0]]:.15g}" for name, points in varying.items())
+                raise ValueError(f"at {place}: {reason}" if place else str(reason)) from None
+            faults.update(dict.fromkeys(block.tolist(), failure.with_traceback(None)))
             found = dict.fromkeys(names, math.nan)
         for row, name in zip(results, names, strict=True):
-            row[first:last] = found[name]
+            row[block] = found[name]
     return {name: row.reshape(shape) if shape else float(row[0]) for name, row in zip(names, results, strict=True)}
 
 
 def require_non_negative(value: Real, what: str) -> None:
-    if not (least := np.minimum.reduce(value, axis=None)) >= 0:
-        raise ValueError(f"{what} is negative ({least:g})")
+    if np.minimum.reduce(value, axis=None) < 0:
+        raise InvalidPoints(f"{what} is negative", np.less(value, 0))
 
 
 def require_one(total: Real, what: str) -> None:
-    if not np.all(np.abs(total - 1) <= 1e-12):
-        raise ValueError(f"{what} sum to {np.ravel(total)[0]:.13g}, not 1")
+    if (wrong := np.abs(total - 1) > 1e-12).any():
+        raise InvalidPoints(f"{what} do not sum to 1", wrong)
 
 
 def difference(*terms: Real) -> Real:

@@ -5,6 +5,14 @@ class NumericError(ArithmeticError):
     """There is no trustworthy answer; the message says why."""
 
 
+class InvalidPoints(ValueError):
+    """Values that break a rule. `points` says which of a batch do, or is True for all."""
+
+    def __init__(self, message: str, points: object = True) -> None:
+        super().__init__(message)
+        self.points = points
+
+
 class LawError(ValueError):
     """A law was given a value it cannot take; `argument` names the one to blame."""
 

@@ -1,16 +1,16 @@
 """Options and output that the subcommands share."""
 
-import json
-import math
 import os
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from relc.dsl.diagnostics import MAX_SHOWN, Diagnostic, error
 from relc.model import Model, load
-from relc.render.terminal import print_message
+from relc.render.output import json_text
+from relc.render.terminal import print_message, print_tables
 from relc.streams import as_typed
+from relc.studies.result import Tabulated
 
 
 def add_model_options(parser: ArgumentParser) -> None:
@@ -26,6 +26,42 @@ def add_overrides(parser: ArgumentParser) -> None:
 
 def add_json_option(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
+
+
+def add_measures_argument(parser: ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "measures", metavar="MEASURE", nargs="*", type=as_typed, help=f"only these (default: {default})"
+    )
+
+
+def add_vary_option(parser: ArgumentParser) -> None:
+    forms = "a list A,B,C, a range FROM:TO:COUNT, or FROM:TO:COUNT:log; repeat it for a grid"
+    parser.add_argument("--vary", metavar="NAME=VALUES", action="append", default=[], type=as_typed, help=forms)
+
+
+def add_range_options(parser: ArgumentParser, required: bool) -> None:
+    parser.add_argument("parameter", metavar="PARAM", type=as_typed, help="the parameter to find")
+    where = "where to look" + ("" if required else " (default: among all its valid values)")
+    parser.add_argument("--between", metavar=("A", "B"), nargs=2, required=required, type=as_typed, help=where)
+
+
+def chosen_range(options: Namespace, model: Model) -> tuple[float, float]:
+    from relc.compiler.values import Values
+    from relc.dsl.studies import read_number
+
+    low, high = (Values(model._checked).evaluate(read_number(model._checked, "--between", t)) for t in options.between)
+    return float(low), float(high)
+
+
+def varied(options: Namespace, *models: Model) -> dict[str, Any]:
+    """The values of each --vary, read by the first model that has its parameter."""
+    from relc.dsl.studies import read_axis
+    from relc.studies.grid import grid_of_axes
+
+    def owner(text: str) -> Model:
+        return next((m for m in models if m._checked.scope.values.find(text.partition("=")[0].strip())), models[0])
+
+    return grid_of_axes(models[0]._checked, [read_axis(owner(text)._checked, text) for text in options.vary])
 
 
 def load_model(options: Namespace) -> Model:
@@ -44,14 +80,13 @@ def print_warnings(warnings: Iterable[Diagnostic]) -> None:
 
 
 def print_json(data: Mapping[str, Any]) -> None:
-    print(json.dumps(_jsonable(data), indent=2, allow_nan=False))
+    print(json_text(data))
 
 
-def _jsonable(data: Any) -> Any:
-    if isinstance(data, Mapping):
-        return {key: _jsonable(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_jsonable(value) for value in data]
-    if isinstance(data, float) and not math.isfinite(data):
-        return None if math.isnan(data) else str(data)
-    return data
+def print_result(result: Tabulated, as_json: Callable[[], Mapping[str, Any]] | None, is_quiet: bool = False) -> None:
+    """Prints a study's warnings, and then its JSON, or else its tables unless it has gone to a file."""
+    print_warnings(result.warnings)
+    if as_json:
+        print_json(as_json())
+    elif not is_quiet:
+        print_tables(*result._tables())

@@ -8,12 +8,12 @@ example:
 import sys
 from argparse import ArgumentParser, Namespace
 
-from relc.commands.common import add_model_options, load_model, print_warnings
+from relc.commands.common import add_measures_argument, add_model_options, load_model, print_warnings
 
 
 def configure(parser: ArgumentParser) -> None:
     add_model_options(parser)
-    parser.add_argument("measures", metavar="MEASURE", nargs="*", help="compile only these (default: all)")
+    add_measures_argument(parser, "all")
     parser.add_argument("-o", "--output", metavar="OUT.py", help="the file to write (default: print it)")
 
 

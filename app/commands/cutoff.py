@@ -1,0 +1,36 @@
+"""Find every value of a parameter at which the profit is zero, or at which another condition turns.
+
+examples:
+  relc cutoff fans.rel C4 --vary gamma2=0.2,0.4,0.6
+  relc cutoff fans.rel lambda --where "AF > 0.99" --between 1e-5 1
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from relc.commands.common import (
+    add_json_option,
+    add_model_options,
+    add_range_options,
+    add_vary_option,
+    chosen_range,
+    load_model,
+    print_result,
+    varied,
+)
+from relc.streams import as_typed
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_model_options(parser)
+    add_range_options(parser, required=False)
+    parser.add_argument("--where", metavar="CONDITION", type=as_typed, help='the condition (default: "profit = 0")')
+    add_vary_option(parser)
+    add_json_option(parser)
+
+
+def run(options: Namespace) -> int:
+    model = load_model(options)
+    between = chosen_range(options, model) if options.between else None
+    result = model.cutoff(options.parameter, where=options.where, between=between, vary=varied(options, model))
+    print_result(result, result._json if options.json else None)
+    return 0

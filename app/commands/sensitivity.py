@@ -1,0 +1,26 @@
+"""Differentiate each measure by each parameter, and rank the parameters by elasticity:
+the measure's change in percent for a 1% rise in the parameter.
+
+example:
+  relc sensitivity fans.rel profit -o tornado.pdf
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from relc.commands.common import add_json_option, add_measures_argument, add_model_options, load_model, print_result
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_model_options(parser)
+    add_measures_argument(parser, "all")
+    parser.add_argument("-o", "--output", metavar="OUT", help="draw a tornado plot, as .png, .svg or .pdf")
+    add_json_option(parser)
+
+
+def run(options: Namespace) -> int:
+    result = load_model(options).sensitivity(*options.measures)
+    if options.output:
+        result.save(options.output)
+    data = {"derivatives": result.derivatives, "elasticities": result.elasticities}
+    print_result(result, data.copy if options.json else None, is_quiet=bool(options.output))
+    return 0

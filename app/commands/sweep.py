@@ -1,0 +1,36 @@
+"""Compute measures over a grid of parameter values, as a table, a file of numbers or a plot.
+A plot has the first varied parameter as its x axis, and one curve for each value of the others.
+
+examples:
+  relc sweep fans.rel --vary lambda=1e-4:1e-3:50 --vary gamma2=0.4,0.6 -o grid.csv
+  relc sweep fans.rel MTSF --vary lambda=1e-5:1e-2:60:log -o mtsf.pdf
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from relc.commands.common import (
+    add_json_option,
+    add_measures_argument,
+    add_model_options,
+    add_vary_option,
+    load_model,
+    print_result,
+    varied,
+)
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_model_options(parser)
+    add_measures_argument(parser, "all; in a plot, the profit")
+    add_vary_option(parser)
+    parser.add_argument("-o", "--output", metavar="OUT", help="write .csv or .json, or a plot as .png, .svg or .pdf")
+    add_json_option(parser)
+
+
+def run(options: Namespace) -> int:
+    model = load_model(options)
+    result = model.sweep(*options.measures, **varied(options, model))
+    if options.output:
+        result.save(options.output)
+    print_result(result, result._json if options.json else None, is_quiet=bool(options.output))
+    return 0

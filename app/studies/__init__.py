@@ -1,0 +1,1 @@
+"""Sweeps, cut-offs, optima, sensitivities and comparisons."""

@@ -1,0 +1,28 @@
+"""Running a model's own `figure` and `cutoff` statements."""
+
+from dataclasses import replace
+
+from relc.compiler.regeneration import Structure
+from relc.compiler.values import Values
+from relc.dsl.model import CutoffSpec, FigureSpec
+from relc.studies.cutoff import Cutoffs
+from relc.studies.grid import grid_of_axes
+from relc.studies.sweep import Sweep, sweep
+
+
+def run_figure(structure: Structure, figure: FigureSpec) -> Sweep:
+    structure = _with_settings(structure, figure)
+    return sweep(structure, figure.measures, grid_of_axes(structure.model, figure.axes))
+
+
+def run_cutoff(structure: Structure, cutoff: CutoffSpec) -> Cutoffs:
+    structure = _with_settings(structure, cutoff)
+    values = Values(structure.model)
+    between = cutoff.between and (float(values.evaluate(cutoff.between[0])), float(values.evaluate(cutoff.between[1])))
+    return Cutoffs(structure, cutoff.parameter, cutoff.where, between, grid_of_axes(structure.model, cutoff.axes))
+
+
+def _with_settings(structure: Structure, study: FigureSpec | CutoffSpec) -> Structure:
+    values = Values(structure.model)
+    given = {name: values.evaluate(value) for name, value in study.settings}
+    return replace(structure, model=structure.model.with_values(given))

@@ -1,0 +1,27 @@
+"""What every study's result can do: show itself as tables, in a terminal or a notebook."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from relc.dsl.diagnostics import Diagnostic
+from relc.render.tables import Table
+from relc.render.terminal import tables_as_text
+
+if TYPE_CHECKING:
+    from IPython.lib.pretty import RepresentationPrinter
+
+
+class Tabulated(ABC):
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @abstractmethod
+    def _tables(self) -> list[Table]: ...
+
+    def __str__(self) -> str:
+        return tables_as_text(self._tables())
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table.html() for table in self._tables())
+
+    def _repr_pretty_(self, printer: "RepresentationPrinter", cycle: bool) -> None:
+        printer.text(str(self))

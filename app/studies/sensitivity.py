@@ -1,0 +1,112 @@
+"""How much each measure owes to each parameter."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from relc.compiler.numeric.solving import solve
+from relc.compiler.regeneration import Structure
+from relc.compiler.values import Values
+from relc.dsl.diagnostics import listing, warning
+from relc.render.charts import Tornado
+from relc.render.notation import name_text
+from relc.render.output import PathLike
+from relc.render.tables import Table, format_number
+from relc.runtime.progress import task
+from relc.studies.derivatives import Differentiator
+from relc.studies.response import takes_whole_numbers
+from relc.studies.result import Tabulated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PROMISED = 1e-7
+
+
+class Sensitivity(Tabulated):
+    """From `Model.sensitivity`. `derivatives[measure][parameter]` is NaN where there is none.
+
+    An elasticity is the measure's change in percent for a 1% rise in the parameter.
+    """
+
+    def __init__(self, structure: Structure, measures: Sequence[str]) -> None:
+        self._model = model = structure.model
+        self._values = Values(model)
+        self._base = solve(structure, {}, measures).measures
+        differentiator = Differentiator(structure, measures)
+        by_parameter, fixed = {}, []
+        with task("Differentiating") as report:
+            for done, name in enumerate(model.parameters):
+                report(done / len(model.parameters))
+                if self._values.failure(name):
+                    continue
+                if takes_whole_numbers(model, name) or (found := differentiator.by(name)) is None:
+                    fixed.append(name)
+                else:
+                    by_parameter[name] = found
+        self._errors = {m: {name: found[m].error for name, found in by_parameter.items()} for m in measures}
+        self.derivatives = {m: {name: found[m].value for name, found in by_parameter.items()} for m in measures}
+        self.elasticities = {m: {name: self._elasticity(m, name) for name in by_parameter} for m in measures}
+
+        if fixed:
+            self.warnings += (warning(f"left out, as they cannot change by a little on their own: {listing(fixed)}"),)
+        for measure, derivatives in self.derivatives.items():
+            if rough := [name for name, d in derivatives.items() if self._errors[measure][name] > _PROMISED * abs(d)]:
+                message = f"the derivative of `{measure}` by {listing(rough)} has fewer than 7 digits"
+                self.warnings += (warning(message, help="the table shows those that it has"),)
+
+    def plot(self) -> "Figure":
+        """A tornado plot of each measure's elasticities."""
+        from relc.render.plots import draw_tornadoes
+
+        return draw_tornadoes(self._tornadoes())
+
+    def save(self, path: PathLike) -> None:
+        """Writes the plot as .png, .svg or .pdf."""
+        from relc.render.plots import save_figure
+
+        save_figure(self.plot(), path)
+
+    def _elasticity(self, measure: str, parameter: str) -> float:
+        # Over the measure's size, so that the sign still says which way a loss moves.
+        size = abs(self._base[measure])
+        return self.derivatives[measure][parameter] * float(self._values[parameter]) / size if size else math.nan
+
+    def _ranked(self, measure: str) -> list[str]:
+        elasticities = self.elasticities[measure]
+        changing = (name for name, derivative in self.derivatives[measure].items() if derivative)
+        return sorted(changing, key=lambda name: math.inf if math.isnan(size := elasticities[name]) else -abs(size))
+
+    def _tornadoes(self) -> list[Tornado]:
+        def label(name: str) -> str:
+            description = self._model.parameters[name].description
+            return f"{description}, {name_text(name)}" if description else name_text(name)
+
+        return [
+            Tornado(
+                name_text(measure), [(label(n), values[n]) for n in self._ranked(measure) if math.isfinite(values[n])]
+            )
+            for measure, values in self.elasticities.items()
+        ]
+
+    def _tables(self) -> list[Table]:
+        tables = []
+        for measure, derivatives in self.derivatives.items():
+            rows = []
+            for name in self._ranked(measure):
+                derivative, error = derivatives[name], self._errors[measure][name]
+                elasticity = self.elasticities[measure][name]
+                shown = (
+                    format_number(derivative, error, 7),
+                    format_number(elasticity, error * abs(elasticity / derivative), 4),
+                )
+                rows.append(
+                    (name, format_number(float(self._values[name])), *shown, self._model.parameters[name].description)
+                )
+            headings = ("Parameter", "Value", "Derivative", "Elasticity", "Description")
+            title = f"{measure} = {format_number(self._base[measure])}"
+            tables.append(Table(title, headings, rows or [("none", "", "", "", "")], [1, 2, 3]).without_empty_columns())
+        return tables
+
+    def __repr__(self) -> str:
+        return f"<relc.Sensitivity of {', '.join(self.derivatives)}>"

@@ -1,0 +1,220 @@
+"""Measures over a grid of parameter values."""
+
+import csv
+import io
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relc.compiler.regeneration import Structure
+from relc.dsl.diagnostics import Diagnostic, error, warning
+from relc.dsl.model import PROFIT, Model
+from relc.dsl.names import canonical
+from relc.render.charts import Curve, LineChart, Panel
+from relc.render.labels import axis_label
+from relc.render.notation import name_text
+from relc.render.output import PathLike, format_of, json_text, write_file
+from relc.render.tables import Table, format_number
+from relc.render.units import measure_units
+from relc.runtime.laws import Array
+from relc.studies.cutoff import along, gap
+from relc.studies.grid import Grid, columns_of, describe, points_of, shape_of
+from relc.studies.response import measures_response, takes_whole_numbers
+from relc.studies.result import Tabulated
+from relc.studies.roots import Difference, find_roots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("csv", "json", "png", "svg", "pdf")
+MAX_CURVES = 12
+MAX_SHOWN_ROWS = 2000
+_MOST_CELLS = 40_000_000
+
+
+class Sweep(Tabulated):
+    """From `Model.sweep`. `sweep[measure]` is an array with one axis for each entry of `axes`.
+
+    Where the model is invalid it holds NaN, and `invalid` gives the reason for that index.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        axes: Grid,
+        columns: Mapping[str, Array],
+        faults: Mapping[int, str],
+        crossings: Callable[[str, dict[str, float]], Sequence[float]],
+        plotted: Sequence[str],
+    ) -> None:
+        self._model, self._columns, self._faults = model, columns, faults
+        self._crossings, self._plotted = crossings, plotted
+        self.axes = axes
+        count = math.prod(shape_of(axes))
+        if faults:
+            first = min(faults)
+            point = {name: float(axis[k]) for (name, axis), k in zip(axes.items(), self._index(first), strict=True)}
+            message = f"{len(faults):,} of {count:,} points have no answer; at {describe(point)}, {faults[first]}"
+            if len(faults) == count:
+                raise error(message, help="vary values at which the model is valid")
+            self.warnings = (warning(message, help="they are left empty, each with its reason"),)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return tuple(self._columns)
+
+    @property
+    def invalid(self) -> dict[tuple[int, ...], str]:
+        return {self._index(flat): reason for flat, reason in sorted(self._faults.items())}
+
+    def __getitem__(self, measure: str) -> Array:
+        by_spelling = {canonical(name): column for name, column in self._columns.items()}
+        return by_spelling[canonical(measure)].reshape(shape_of(self.axes))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each point."""
+        try:
+            import pandas
+        except ImportError:
+            raise error("pandas is not installed", help="run `pip install pandas`") from None
+        return pandas.DataFrame(self._table_columns())
+
+    def plot(self) -> "Figure":
+        """The measures against the first parameter, with a curve for each value of the others."""
+        from relc.render.plots import draw_lines
+
+        return draw_lines(self._chart())
+
+    def save(self, path: PathLike) -> None:
+        """Writes the numbers as .csv or .json, or the plot as .png, .svg or .pdf."""
+        format = format_of(path, FORMATS)
+        if format in ("csv", "json"):
+            write_file(path, self._csv() if format == "csv" else json_text(self._json()) + "\n")
+        else:
+            from relc.render.plots import save_figure
+
+            save_figure(self.plot(), path)
+
+    def _index(self, flat: int) -> tuple[int, ...]:
+        return tuple(map(int, np.unravel_index(flat, shape_of(self.axes))))
+
+    def _table_columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {**columns_of(self.axes), **self._columns}
+        if self._faults:
+            count = math.prod(shape_of(self.axes))
+            columns["no answer because"] = np.array([self._faults.get(k, "") for k in range(count)], dtype=object)
+        return columns
+
+    def _rows(self, most: int | None = None) -> Iterator[tuple[Any, ...]]:
+        columns = [column[:most] for column in self._table_columns().values()]
+        for first in range(0, len(columns[0]), 10_000):
+            yield from zip(*(column[first : first + 10_000].tolist() for column in columns), strict=True)
+
+    def _csv(self) -> bytes:
+        data = io.BytesIO()
+        with io.TextIOWrapper(data, encoding="utf-8", newline="") as text:
+            writer = csv.writer(text, lineterminator="\n")
+            writer.writerow(map(_as_text, self._table_columns()))
+            rows = self._rows()
+            if self._faults:
+                rows = ((*("" if math.isnan(x) else x for x in row[:-1]), _as_text(row[-1])) for row in rows)
+            writer.writerows(rows)
+            text.flush()
+            return data.getvalue()
+
+    def _json(self) -> dict[str, Any]:
+        return {
+            "parameters": {name: column.tolist() for name, column in columns_of(self.axes).items()},
+            "measures": {name: column.tolist() for name, column in self._columns.items()},
+            "invalid": [{"row": row, "reason": reason} for row, reason in sorted(self._faults.items())],
+        }
+
+    def _tables(self) -> list[Table]:
+        headings = list(self._table_columns())
+        rows = [[c if isinstance(c, str) else format_number(c) for c in row] for row in self._rows(MAX_SHOWN_ROWS)]
+        count = math.prod(shape_of(self.axes))
+        title = f"The first {len(rows):,} of {count:,} rows; save as .csv for them all" if len(rows) < count else ""
+        return [Table(title, headings, rows, numeric=range(len(self.axes) + len(self._columns)))]
+
+    def _chart(self) -> LineChart:
+        (parameter, x), *rest = self.axes.items()
+        others = list(points_of(dict(rest)))
+        if len(others) > MAX_CURVES:
+            fix = "the parameter varied first is the x axis; give the others fewer values, or save as .csv"
+            raise error(f"this plot would have {len(others):,} curves, and can have {MAX_CURVES}", help=fix)
+        order = np.argsort(x)
+        panels = []
+        for measure in self._plotted:
+            curves = []
+            for point, y in zip(others, self[measure].reshape(len(x), -1).T, strict=True):
+                label = ", ".join(f"{name_text(name)} = {value:.10g}" for name, value in point.items())
+                crosses = (y > 0).any() and (y < 0).any()
+                curves.append(Curve(label, x[order], y[order], self._crossings(measure, point) if crosses else ()))
+            panels.append(Panel(self._label(measure), curves))
+        return LineChart(self._label(parameter), _is_geometric(x[order]), self._overlaid(panels))
+
+    def _overlaid(self, panels: list[Panel]) -> list[Panel]:
+        """A few lone curves in one unit share a panel, so that it shows where they cross."""
+        units = measure_units(self._model)
+        kinds = {units.get(name, name) for name in self._plotted}
+        if len(self.axes) > 1 or not 1 < len(panels) <= 4 or len(kinds) > 1:
+            return panels
+        names, unit = [name_text(name) for name in self._plotted], kinds.pop()
+        curves = [panel.curves[0]._replace(label=panel.y_label) for panel in panels]
+        return [Panel(", ".join(names) + f" ({unit})" * bool(unit), curves)]
+
+    def _label(self, name: str) -> str:
+        return axis_label(self._model, name)
+
+    def __repr__(self) -> str:
+        return f"<relc.Sweep of {', '.join(self._columns)} over {', '.join(self.axes)}>"
+
+
+def sweep(structure: Structure, measures: Sequence[str], grid: Grid) -> Sweep:
+    """With no measures named, all are computed, and a plot shows the profit if there is one."""
+    model = structure.model
+    names = list(dict.fromkeys(measures or model.measures))
+    columns, faults, warnings = evaluate_on(structure, names, grid)
+    parameter = next(iter(grid))
+
+    def crossings(measure: str, point: dict[str, float]) -> Sequence[float]:
+        if takes_whole_numbers(model, parameter):
+            return ()
+        response = measures_response(structure, grid, [measure])
+        difference = Difference(
+            lambda x: (along(response, parameter, point, x)[0], np.zeros(len(x))),
+            lambda x: gap(response.exact(point | {parameter: x})[0], 0),
+        )
+        return find_roots(difference, np.unique(grid[parameter])).roots
+
+    result = Sweep(model, grid, columns, faults, crossings, [PROFIT] if not measures and PROFIT in names else names)
+    result.warnings += warnings
+    return result
+
+
+def evaluate_on(
+    structure: Structure, names: Sequence[str], grid: Grid
+) -> tuple[dict[str, Array], dict[int, str], tuple[Diagnostic, ...]]:
+    if not grid:
+        raise error("a sweep needs a parameter to vary", help="give one, as in --vary λ=1e-4:1e-3:50")
+    if not names:
+        raise error("this model has no measures", help="add one, such as `measure A = fraction(up)`")
+    if len(names) * math.prod(shape_of(grid)) > _MOST_CELLS:
+        raise error(f"this sweep would hold over {_MOST_CELLS:,} numbers", help="name fewer measures after the file")
+    response = measures_response(structure, grid, names)
+    points = columns_of(grid)
+    response.check_compiled(points)
+    return *response.at(points), tuple(response.warnings.values())
+
+
+def _is_geometric(x: Array) -> bool:
+    if len(x) < 3 or x[0] <= 0 or x[-1] < 10 * x[0]:
+        return False
+    return bool(np.ptp(np.diff(np.log(x))) / np.log(x[-1] / x[0]) < np.ptp(np.diff(x)) / (x[-1] - x[0]))
+
+
+def _as_text(cell: str) -> str:
+    """Keeps a spreadsheet from reading a cell as a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

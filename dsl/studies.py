@@ -1,0 +1,88 @@
+"""Checks what a study varies and asks, for `figure` and `cutoff` statements and for the command line."""
+
+from typing import Any
+
+from lark import Tree
+
+from relc.dsl.diagnostics import Problems, error
+from relc.dsl.model import Axis, CutoffSpec, FigureSpec, Model, Relation
+from relc.dsl.parser import parse_fragment, unquote
+from relc.dsl.resolver import Allow, Resolver
+from relc.dsl.scope import Scope
+from relc.dsl.syntax import Expr, Name, Statement
+
+
+class StudyChecker:
+    def __init__(self, scope: Scope, resolver: Resolver) -> None:
+        self._scope = scope
+        self._resolver = resolver
+
+    def figure(self, statement: Statement) -> FigureSpec:
+        measures, first, second, settings, caption = statement.parts
+        return FigureSpec(
+            tuple(self._scope.values.require(name, "measure", "") for name in measures),
+            tuple(self.axis(*axis.children) for axis in (first, second) if axis),
+            self._settings(settings),
+            unquote(caption),
+            statement.span,
+        )
+
+    def cutoff(self, statement: Statement) -> CutoffSpec:
+        parameter, where, low, high, axis, settings, caption = statement.parts
+        return CutoffSpec(
+            self._parameter(parameter),
+            where and self.relation(*where.children),
+            low and (self._resolver.number(low), self._resolver.number(high)),
+            (self.axis(*axis.children),) if axis else (),
+            self._settings(settings),
+            unquote(caption),
+            statement.span,
+        )
+
+    def axis(self, name: Name, values: Tree[Any]) -> Axis:
+        parts: list[Any] = values.children
+        if values.data == "list":
+            return Axis(self._parameter(name), "list", tuple(map(self._resolver.number, parts)), name.span)
+        *numbers, scale = parts
+        if scale and scale.name not in ("log", "linear"):
+            raise error(f"unknown scale `{scale.name}`", scale.span, "write `FROM:TO:COUNT` or `FROM:TO:COUNT:log`")
+        spacing = scale.name if scale else "linear"
+        return Axis(self._parameter(name), spacing, tuple(map(self._resolver.number, numbers)), name.span)
+
+    def relation(self, left: Expr, operator: str, right: Expr) -> Relation:
+        operator = {"==": "=", "≤": "<=", "≥": ">="}.get(operator, operator)
+        if operator not in ("=", "<", "<=", ">", ">="):
+            raise error("a cut-off is where two sides are equal", left.span, "compare them with `=`, `<` or `>`")
+        left, right = (self._resolver.number(side, Allow.MEASURES) for side in (left, right))
+        return Relation(left, str(operator), right)
+
+    def _parameter(self, name: Name) -> str:
+        return self._scope.values.require(name, "parameter", "")
+
+    def _settings(self, settings: tuple[tuple[Name, Expr], ...] | None) -> tuple[tuple[str, Expr], ...]:
+        return tuple((self._parameter(name), self._resolver.number(value)) for name, value in settings or ())
+
+
+def read_axis(model: Model, text: str) -> Axis:
+    """The argument of --vary."""
+    return _read(model, "--vary", text, "axis")
+
+
+def read_relation(model: Model, text: str) -> Relation:
+    """The argument of --where."""
+    return _read(model, "--where", text, "relation")
+
+
+def read_number(model: Model, option: str, text: str) -> Expr:
+    problems = Problems()
+    number = Resolver(model.scope, problems).number(parse_fragment(option, text, "expression"))
+    problems.raise_if_any()
+    return number
+
+
+def _read(model: Model, option: str, text: str, rule: str) -> Any:
+    problems = Problems()
+    checker = StudyChecker(model.scope, Resolver(model.scope, problems))
+    checked = getattr(checker, rule)(*parse_fragment(option, text, rule))
+    problems.raise_if_any()
+    return checked
