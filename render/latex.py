@@ -33,6 +33,13 @@ _SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "·": r"$\cdot$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
+    "±": r"$\pm$",
+    "…": r"\ldots{}",
+    "“": "``",
+    "”": "''",
+    "‘": "`",
+    "€": r"\texteuro{}",
+    "£": r"\pounds{}",
     "°": r"$^\circ$",
     "–": "--",
     "—": "---",
@@ -76,16 +83,19 @@ def _escaped(character: str) -> str:
     return f"{{\\scriptsize[U+{ord(character):04X}]}}"
 
 
+def equation_latex(equation: Equation, width: float = LINE_WIDTH) -> str:
+    return "\n".join(
+        f"\\hspace*{{{4 if number else 1}em}}\\mbox{{$\\displaystyle {line}$}}\\par"
+        for number, line in enumerate(equation_lines(equation, width))
+    )
+
+
 def sections_latex(sections: Iterable[Section], width: float = LINE_WIDTH) -> str:
     lines = []
     for section in sections:
         lines.append(f"\\section{{{escape(section.title)}}}")
         for part in section.parts:
-            if isinstance(part, Equation):
-                for number, line in enumerate(equation_lines(part, width)):
-                    lines.append(f"\\hspace*{{{4 if number else 1}em}}\\mbox{{$\\displaystyle {line}$}}\\par")
-            else:
-                lines.append(escape(part) + r"\par")
+            lines.append(equation_latex(part, width) if isinstance(part, Equation) else escape(part) + r"\par")
     return "\n".join(lines) + "\n"
 
 

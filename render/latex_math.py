@@ -22,8 +22,12 @@ class Piece(NamedTuple):
     cost: float = 50
 
 
+def equation_pieces(equation: Equation) -> list[Piece]:
+    return [*_pieces(equation.left), Piece("=", 1.4), *_pieces(equation.right)]
+
+
 def equation_lines(equation: Equation, width: float = LINE_WIDTH) -> list[str]:
-    pieces = [*_pieces(equation.left), Piece("=", 1.4), *_pieces(equation.right)]
+    pieces = equation_pieces(equation)
     lines = []
     while _width(pieces) > width and len(pieces) > 1:
         used = 0.0

@@ -1,0 +1,20 @@
+"""Write the whole study: results, diagram, closed forms, figures, cut-offs, sensitivities and claims.
+
+example:
+  relc report fans.rel -o fans.html
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from relc.commands.common import add_model_options, load_model, print_warnings
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_model_options(parser)
+    formats = "one self-contained .html file, or .tex with its figures beside it"
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help=formats)
+
+
+def run(options: Namespace) -> int:
+    print_warnings(load_model(options).report(options.output))
+    return 0

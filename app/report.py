@@ -1,0 +1,209 @@
+"""The whole study of a model, gathered into one document and written as HTML or LaTeX."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import groupby
+from pathlib import Path
+
+from relc.compiler.symbolic.equations import Equation
+from relc.compiler.values import Values
+from relc.compiler.weights import check_weights
+from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
+from relc.dsl.model import PROFIT, CutoffSpec, FigureSpec
+from relc.dsl.printer import show
+from relc.dsl.source import Span
+from relc.model import Model
+from relc.render.output import PathLike, format_of, write_files
+from relc.render.reports.description import claim_blocks, model_tables
+from relc.render.reports.document import Block, Chapter, Document, Equations, Heading, Notice, Picture
+from relc.solution import Solution
+from relc.studies.declared import run_cutoff, run_figure
+from relc.version import VERSION
+
+_CHIEF_MEASURES = 3
+_SLOWEST_TO_DIFFERENTIATE = 5.0  # processor seconds for one solution; every parameter needs several
+
+
+def write_report(model: Model, path: PathLike) -> tuple[Diagnostic, ...]:
+    """Returns the warnings, the model's own among them."""
+    format, path = format_of(path, ("html", "tex")), Path(path)
+    if not path.parent.is_dir():  # said now, and not after all the work
+        raise error(f"cannot write {path}: there is no such folder", help=f"create the folder {path.parent}")
+    values = Values(model._checked)
+    values.check()
+    check_weights(values)
+    study = _Study(model, "svg" if format == "html" else "pdf")
+    document = study.document()
+    if format == "html":
+        from relc.render.reports.page import page
+
+        write_files({path: page(document)})
+    else:
+        from relc.render.reports.paper import paper_files
+
+        write_files(paper_files(document, path))
+    return tuple(dict.fromkeys(study.warnings))
+
+
+class _Study:
+    """Puts every question to a model. Where one has no answer, the document says why."""
+
+    def __init__(self, model: Model, picture_format: str) -> None:
+        self._model, self._checked, self._format = model, model._checked, picture_format
+        self._solution: Solution | None = None
+        self._seconds_to_solve = 0.0
+        self.warnings: list[Diagnostic] = []
+
+    def document(self) -> Document:
+        checked = self._checked
+        with ThreadPoolExecutor(1) as pool:  # Graphviz is another process, so it can work meanwhile
+            drawing = pool.submit(lambda: self._model.diagram().render(self._format)) if checked.states else None
+            results = self._or_warn(self._results(), "the measures have no values")
+            later = {
+                "Kernel and closed forms": _or_explain(self._derivation(), "There are no closed forms"),
+                "Figures": self._declared(checked.figures, self._figure, "figure"),
+                "Cut-offs": self._declared(checked.cutoffs, self._cutoff, "table of cut-offs"),
+                "Sensitivity": _or_explain(self._sensitivity(), "There are no sensitivities"),
+                "Claims": self._or_warn(self._claims(), "the claims cannot be checked"),
+                "Method": list(self._method()),
+            }
+            diagram = _or_explain(self._diagram(drawing), "There is no diagram")
+        parts = {"Results": results, "The model": [*diagram, *model_tables(self._model._structure)], **later}
+        chapters = [Chapter(title, blocks) for title, blocks in parts.items() if blocks]
+        return Document(checked.title or Path(checked.source.name).stem.strip("<>"), self._subtitle(), chapters)
+
+    def _subtitle(self) -> str:
+        checked = self._checked
+        counts = {
+            "state": checked.states,
+            "transition": checked.transitions,
+            "state variable": checked.variables,
+            "rule": checked.rules,
+            "parameter": checked.parameters,
+        }
+        sizes = ", ".join(f"{len(items):,} {noun}{'s' * (len(items) > 1)}" for noun, items in counts.items() if items)
+        unit = f" The unit of time is the {checked.time_unit}." if checked.time_unit else ""
+        return f"{'Reliability and cost-benefit' if checked.money else 'Reliability'} study: {sizes}.{unit}"
+
+    def _results(self) -> Iterator[Block]:
+        if not self._checked.measures:
+            return
+        start = time.process_time()
+        self._solution = solution = self._model.solve()
+        self._seconds_to_solve = time.process_time() - start
+        titles = ("Measures of system effectiveness.", "Profit: revenues less costs.")
+        for number, table in enumerate(solution._tables()):
+            yield table._replace(title=titles[number]) if number < len(titles) else table
+        yield from self._noted(solution.warnings)
+
+    def _diagram(self, drawing: Future[bytes] | None) -> Iterator[Block]:
+        if drawing:
+            yield Picture("State-transition diagram.", drawing.result())
+        else:
+            yield "The states follow from the variables and rules below, and are neither listed nor drawn."
+
+    def _derivation(self) -> Iterator[Block]:
+        if not self._checked.states:
+            raise error("they need a model that lists its states")
+        for section in self._model.derive()._sections():
+            yield Heading(section.title)
+            for is_text, parts in groupby(section.parts, key=lambda part: isinstance(part, str)):
+                if is_text:
+                    yield from (_plain(str(part)) for part in parts)
+                else:
+                    yield Equations([part for part in parts if isinstance(part, Equation)])
+
+    def _declared(
+        self, studies: Sequence[FigureSpec | CutoffSpec], run: Callable[..., Iterator[Block]], noun: str
+    ) -> list[Block]:
+        blocks = []
+        for study in studies:
+            name = f"the {noun} “{study.caption}”" if study.caption else f"a {noun}"
+            blocks += self._or_warn(run(study), f"{name} cannot be made", study.span)
+        return blocks
+
+    def _figure(self, figure: FigureSpec) -> Iterator[Block]:
+        from relc.render.plots import figure_bytes
+
+        sweep = run_figure(self._model._structure, figure)
+        caption = _caption(figure, f"{', '.join(figure.measures)} against {figure.axes[0].parameter}")
+        yield Picture(caption, figure_bytes(sweep.plot(), self._format))
+        yield from self._noted(sweep.warnings, figure.span)
+
+    def _cutoff(self, cutoff: CutoffSpec) -> Iterator[Block]:
+        found = run_cutoff(self._model._structure, cutoff)
+        caption = _caption(cutoff, f"Cut-off of {cutoff.parameter}")
+        yield from (table._replace(title=caption) for table in found._tables())
+        yield from self._noted(found.warnings, cutoff.span)
+
+    def _sensitivity(self) -> Iterator[Block]:
+        from relc.render.plots import draw_tornadoes, figure_bytes
+
+        if self._solution is None or not self._checked.parameters:
+            return
+        if self._seconds_to_solve > _SLOWEST_TO_DIFFERENTIATE:
+            raise error("this model is too slow to solve again for every parameter; `relc sensitivity` does so")
+        finite = [name for name, value in self._solution.items() if abs(value) < float("inf")]
+        if not (chief := sorted(finite, key=lambda name: name != PROFIT)[:_CHIEF_MEASURES]):
+            raise error("no measure has a finite value")
+        sensitivity = self._model.sensitivity(*chief)
+        yield (
+            "An elasticity is the change in a measure, in percent of its size, for a rise of 1% in one parameter."
+            " Parameters with no effect are left out."
+        )
+        for name, tornado, table in zip(chief, sensitivity._tornadoes(), sensitivity._tables(), strict=True):
+            if tornado.bars:
+                yield Picture(f"Elasticities of {name}.", figure_bytes(draw_tornadoes([tornado]), self._format))
+            yield table._replace(title=f"Sensitivity of {table.title}.")
+        yield from self._noted(sensitivity.warnings)
+
+    def _claims(self) -> Iterator[Block]:
+        if self._checked.claims:
+            verdicts = self._model.check()
+            if lines := ", ".join(str(verdict.line) for verdict in verdicts if not verdict.as_declared):
+                message = f"not every claim behaves as declared: see line {lines}"
+                self.warnings.append(warning(message, help="the report gives the evidence, as `relc check` does"))
+            yield from claim_blocks(verdicts)
+
+    def _method(self) -> Iterator[Block]:
+        if self._solution is not None:
+            yield (
+                f"Method of solution: {self._solution.method}. The measures show at most ten significant digits,"
+                " and fewer where the estimate of their error leaves fewer."
+            )
+        name = self._checked.source.name
+        origin = "" if name.startswith("<") else f" from {Path(name).name}"
+        yield f"Written by relc {VERSION}{origin}, with the values and laws that this report lists."
+        yield from self._noted(self._model.warnings)
+
+    def _noted(self, warnings: Iterable[Diagnostic], span: Span | None = None) -> Iterator[Block]:
+        for found in warnings:
+            self.warnings.append(found._replace(span=found.span or span))
+            yield Notice(f"Note: {_plain(found.message)}.")
+
+    def _or_warn(self, blocks: Iterator[Block], what: str, span: Span | None = None) -> list[Block]:
+        """For a part that the model asks for, so that its author should hear of a failure."""
+        try:
+            return list(blocks)
+        except RelcError as failure:
+            cause = failure.diagnostics[0]
+            self.warnings.append(warning(f"{what}: {cause.message}", span or cause.span, cause.help))
+            return [Notice(f"{what[0].upper()}{what[1:]}: {_plain(cause.message)}.")]
+
+
+def _or_explain(blocks: Iterator[Block], what: str) -> list[Block]:
+    """For a part that not every model can have."""
+    try:
+        return list(blocks)
+    except RelcError as failure:
+        return [Notice(f"{what}: {_plain(failure.diagnostics[0].message)}.")]
+
+
+def _caption(study: FigureSpec | CutoffSpec, default: str) -> str:
+    settings = ", ".join(f"{name} = {show(value)}" for name, value in study.settings)
+    return (study.caption or default).removesuffix(".") + (f" (with {settings})." if settings else ".")
+
+
+def _plain(message: str) -> str:
+    return message.replace("`", "")

@@ -1,0 +1,94 @@
+"""The parts of a report that restate the model, and the verdicts on its claims."""
+
+from collections.abc import Iterator, Sequence
+
+from relc.compiler.claims.verdicts import Verdict
+from relc.compiler.regeneration import Structure
+from relc.compiler.values import Values
+from relc.dsl.model import Model
+from relc.dsl.printer import show
+from relc.dsl.syntax import Number
+from relc.render import verdicts as wording
+from relc.render.reports.document import Block, Finding, Heading, Notice
+from relc.render.summaries import _KIND_MEANINGS
+from relc.render.tables import Table, format_number
+
+MAX_ROWS = 300
+
+
+def model_tables(structure: Structure) -> Iterator[Block]:
+    model = structure.model
+    for table in (*_rule_tables(model), *_state_tables(structure), *_value_tables(model)):
+        if table.rows:
+            yield table._replace(rows=table.rows[:MAX_ROWS]).without_empty_columns()
+        if len(table.rows) > MAX_ROWS:
+            yield Notice(f"These are the first {MAX_ROWS} of {len(table.rows):,} rows.")
+
+
+def _state_tables(structure: Structure) -> Iterator[Table]:
+    model = structure.model
+    if model.states:
+        rows = [
+            (
+                name,
+                state.description,
+                ", ".join(state.labels),
+                _KIND_MEANINGS[structure.kinds[name]],
+                ", ".join([*structure.running.get(name, ()), *(f"{clock} (held)" for clock in state.holds)]),
+            )
+            for name, state in model.states.items()
+        ]
+        title = f"States. The system starts in state {model.initial}."
+        yield Table(title, ("State", "Description", "Labels", "Kind", "Clocks"), rows)
+    labels = [(name, show(label.value), label.description) for name, label in model.labels.items()]
+    yield Table("Derived labels.", ("Label", "Holds where", "Description"), labels)
+
+
+def _rule_tables(model: Model) -> Iterator[Table]:
+    variables = [(v.name, show(v.low), show(v.high), show(v.start), v.description) for v in model.variables.values()]
+    yield Table("State variables.", ("Variable", "From", "To", "Start", "Description"), variables)
+    rules = [
+        (
+            show(rule.guard),
+            ", ".join(f"{name} = {show(value)}" for name, value in rule.assignments),
+            f"on {rule.clock}, prob {show(rule.weight)}" if rule.clock else f"rate {show(rule.weight)}",
+            ", ".join(rule.restarts),
+            ", ".join(rule.events),
+        )
+        for rule in model.rules
+    ]
+    yield Table("Rules.", ("When", "Change", "Trigger", "Restarts", "Events"), rules)
+
+
+def _value_tables(model: Model) -> Iterator[Table]:
+    values = Values(model)
+    rows = [
+        (
+            name,
+            "none" if values.failure(name) else format_number(float(values[name])),
+            "" if item.value is None or isinstance(item.value, Number) else show(item.value),
+            item.description,
+        )
+        for items in (model.parameters, model.lets)
+        for name, item in items.items()
+    ]
+    yield Table("Parameters.", ("Name", "Value", "Formula", "Description"), rows, numeric=[1])
+    clocks = [(name, str(clock.law or "general"), clock.description) for name, clock in model.clocks.items()]
+    yield Table("Clocks and their laws.", ("Clock", "Law", "Description"), clocks)
+    measures = [(name, show(measure.value)) for name, measure in model.measures.items()]
+    yield Table("How the measures are defined.", ("Measure", "Definition"), measures)
+
+
+def claim_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
+    yield f"{wording.summary(verdicts)} Line numbers are those of the model file."
+    groups = {
+        "Not as declared": [verdict for verdict in verdicts if not verdict.as_declared],
+        "Errata": [verdict for verdict in verdicts if verdict.as_declared and not verdict.holds],
+    }
+    for title, group in groups.items():
+        if group:
+            yield Heading(title)
+        for verdict in group:
+            yield Finding(f"Line {verdict.line}: {wording.outcome(verdict)}", verdict.text, wording.evidence(verdict))
+    if true := [(str(verdict.line), verdict.text) for verdict in verdicts if verdict.as_declared and verdict.holds]:
+        yield Table("Claims that hold.", ("Line", "Claim"), true, numeric=[0])

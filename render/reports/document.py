@@ -1,0 +1,55 @@
+"""What a report says, in no particular format. Every string is plain text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from relc.compiler.symbolic.equations import Equation
+from relc.render.latex_math import equation_lines
+from relc.render.tables import Table
+
+_HALF_LINE = 21.0  # em
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Notice(NamedTuple):
+    """A warning, or why something is missing."""
+
+    text: str
+
+
+class Picture(NamedTuple):
+    caption: str
+    data: bytes  # SVG for a page, PDF for LaTeX
+
+
+class Equations(NamedTuple):
+    equations: Sequence[Equation]
+
+    @property
+    def suits_two_columns(self) -> bool:
+        return len(self.equations) >= 6 and all(len(equation_lines(e, _HALF_LINE)) == 1 for e in self.equations)
+
+
+class Finding(NamedTuple):
+    """A claim that does not simply hold."""
+
+    heading: str
+    claim: str
+    evidence: Sequence[tuple[str, str]]  # label, text
+
+
+Block = str | Heading | Notice | Picture | Equations | Finding | Table  # a str is a paragraph
+
+
+class Chapter(NamedTuple):
+    title: str
+    blocks: Sequence[Block]
+
+
+class Document(NamedTuple):
+    title: str
+    subtitle: str
+    chapters: Sequence[Chapter]

@@ -1,0 +1,41 @@
+"""A report as one HTML file that needs nothing else."""
+
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from relc.compiler.symbolic.equations import Equation
+from relc.dsl.diagnostics import printable
+from relc.render.derivation import _text
+from relc.render.reports.document import Document, Picture
+from relc.render.reports.inline_svg import inline_svg
+from relc.render.reports.svg_math import Typesetter
+
+
+def page(document: Document) -> str:
+    typesetter = Typesetter()
+
+    def maths(equation: Equation) -> Markup:
+        return Markup(typesetter.markup(equation))
+
+    def drawing(picture: Picture, number: int) -> Markup:
+        return Markup(inline_svg(picture.data, f"f{number}-", printable(picture.caption)))
+
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_harmless
+    )
+    folder = files("relc.render.reports")
+    return environment.from_string((folder / "page.html").read_text(encoding="utf-8")).render(
+        document=document,
+        style=Markup((folder / "page.css").read_text(encoding="utf-8")),
+        kind_of=lambda block: type(block).__name__,
+        maths=maths,
+        spoken=lambda equation: f"{_text(equation.left)} = {_text(equation.right)}",
+        drawing=drawing,
+        definitions=lambda: Markup(typesetter.definitions()),
+    )
+
+
+def _harmless(value: object) -> object:
+    return printable(value) if type(value) is str else value

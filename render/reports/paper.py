@@ -1,0 +1,128 @@
+"""A report as LaTeX for one run of pdflatex, with its pictures as PDF files."""
+
+import hashlib
+import re
+import unicodedata
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from relc.render.latex import PREAMBLE, equation_latex, escape
+from relc.render.reports.document import Block, Document, Equations, Finding, Heading, Notice, Picture
+from relc.render.tables import Table
+
+_TEXT_WIDTH = 49.0  # in em of a table's type
+_COLUMN_GAP = 1.1
+_LONGEST_CELL = 1200  # characters: a row cannot run over a page
+
+
+def paper_files(document: Document, path: Path) -> dict[Path, str | bytes]:
+    """The contents of the .tex file and of the pictures beside it."""
+    pictures: dict[Path, str | bytes] = {}
+    lines = [
+        PREAMBLE + (files("relc.render.reports") / "preamble.tex").read_text(encoding="utf-8"),
+        r"\begin{document}",
+        f"{{\\LARGE\\bfseries {escape(document.title)}\\par}}\\smallskip",
+        escape(document.subtitle) + r"\par",
+        r"\subsection*{Contents}\begin{multicols}{3}",
+        *(
+            f"\\hyperlink{{section.{number}}}{{{number}\\quad {escape(chapter.title)}}}\\par"
+            for number, chapter in enumerate(document.chapters, 1)
+        ),
+        r"\end{multicols}",
+    ]
+    for chapter in document.chapters:
+        opening = next((block for block in chapter.blocks[:2] if isinstance(block, Table)), None)
+        room = 8 + (_lines_kept(opening) if opening else 0)
+        lines.append(f"\n\\room{{{room}\\baselineskip}}\\section{{{escape(chapter.title)}}}")
+        for block in chapter.blocks:
+            if isinstance(block, Picture):
+                name = f"{_safe_stem(path.stem)}-figure-{len(pictures) + 1}.pdf"
+                pictures[path.with_name(name)] = block.data
+                lines.append(f"\\plate{{{name}}}{{{escape(block.caption)}}}")
+            else:
+                lines.append(_block(block))
+    return pictures | {path: "\n".join([*lines, r"\end{document}", ""])}
+
+
+def _safe_stem(stem: str) -> str:
+    """A name that \\includegraphics takes. The digest keeps `a b` and `a-b` from sharing their pictures."""
+    plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
+    safe = "-".join(re.findall(r"[A-Za-z0-9_]+", plain))[:60] or "report"
+    return safe if safe == stem else f"{safe}-{hashlib.sha256(stem.encode(errors='replace')).hexdigest()[:6]}"
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Heading(text):
+            return f"\\subsection*{{{escape(text)}}}"
+        case Notice(text):
+            return f"\\begin{{quote}}\\raggedright\\itshape {escape(text)}\\end{{quote}}"
+        case Equations(equations):
+            body = "\n".join(map(equation_latex, equations))
+            return f"\\begin{{multicols}}{{2}}\n{body}\n\\end{{multicols}}" if block.suits_two_columns else body
+        case Finding(heading, claim, evidence):
+            opening = f"\\room{{7\\baselineskip}}\\medskip\\textbf{{{escape(heading)}}}\\par"
+            quoted = f"{{\\small\\ttfamily\\leftskip=1.6em {escape(claim)}\\par}}\\smallskip"
+            return "\n".join([opening, quoted, *(f"\\evidence{{{escape(a)}}}{{{escape(b)}}}" for a, b in evidence)])
+        case Table():
+            return _table(block)
+    assert isinstance(block, str)
+    return escape(block) + r"\par"
+
+
+def _lines_kept(table: Table) -> int:
+    """A short table stays on one page, and a long one starts with a few rows."""
+    return 5 + (len(table.rows) if len(table.rows) <= 16 else 4)
+
+
+def _table(table: Table) -> str:
+    widths = _column_widths(table)
+    columns = "".join(f"{'R' if k in table.numeric else 'L'}{{{width:.2f}em}}" for k, width in enumerate(widths))
+
+    def row(cells: Sequence[str], form: str = "{}") -> str:
+        return " & ".join(form.format(_cell(*pair)) for pair in zip(cells, widths, strict=True)) + r" \\"
+
+    rows = [row(cells) for cells in table.rows]
+    if table.total:
+        rows[-1] = r"\midrule " + row(table.rows[-1], r"\textbf{{{}}}")
+    return "\n".join(
+        [
+            f"\\room{{{_lines_kept(table)}\\baselineskip}}\\tabletitle{{{escape(table.title)}}}",
+            f"{{\\small\\begin{{longtable}}{{{columns}}}",
+            r"\toprule " + row(table.headings, r"\textbf{{{}}}") + r" \midrule\endhead \bottomrule\endfoot",
+            *rows,
+            r"\end{longtable}}",
+        ]
+    )
+
+
+def _column_widths(table: Table) -> list[float]:
+    """Each column gets what its longest cell needs; if that is too much, the widest ones share what is left."""
+    needs = [max(1.0, *map(_width, column)) for column in zip(table.headings, *table.rows, strict=True)]
+    left = _TEXT_WIDTH - _COLUMN_GAP * len(needs)
+    widths = needs.copy()
+    for done, k in enumerate(sorted(range(len(needs)), key=needs.__getitem__)):
+        widths[k] = min(needs[k], left / (len(needs) - done))
+        left -= widths[k]
+    return widths
+
+
+def _cell(text: str, width: float) -> str:
+    text = text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "…"
+    words = unicodedata.normalize("NFC", text).split()
+    cell = " ".join(escape(w) if _width(w) <= width else r"\allowbreak{}".join(map(escape, w)) for w in words)
+    return re.sub(r"^-(?=\d)", "$-$", cell)
+
+
+def _width(text: str) -> float:
+    """In em, erring on the wide side, even for bold type."""
+
+    def of(character: str) -> float:
+        if not character.isascii():
+            return 4.6 if "[U+" in escape(character) else 1.0
+        if character in "mwMW%@&#":
+            return 1.2 if character.isupper() else 0.96
+        return 0.9 if character.isupper() or character in "+-=<>~_" else 0.4 if character in " .,:;il" else 0.62
+
+    return sum(map(of, text))
