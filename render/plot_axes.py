@@ -89,11 +89,13 @@ def label_crossings(axes: Axes, crossings: Sequence[tuple[float, str]]) -> None:
     texts = {number_text(x, digits): (x, colour) for x, colour in colours.items()}
 
     point = axes.figure.dpi / 72
-    curves = [line.get_transform().transform_path(line.get_path()) for line in axes.lines if line.get_label() == "_curve"]
+    curves = [
+        line.get_transform().transform_path(line.get_path()) for line in axes.lines if line.get_label() == "_curve"
+    ]
     taken: list[Bbox] = []
     for text, (x, colour) in texts.items():
         probe = Text(text=text, fontsize=8, figure=axes.figure)
-        width, height = probe.get_window_extent().size + 4 * point
+        width, height = np.array(probe.get_window_extent().size) + 4 * point
         origin = axes.transData.transform((x, 0))
         places = []
         for dx, dy in _OFFSETS:
@@ -107,6 +109,9 @@ def label_crossings(axes: Axes, crossings: Sequence[tuple[float, str]]) -> None:
         if places:
             _, box, offset = min(places, key=lambda place: place[0])
             taken.append(box)
+            # The leader is drawn apart, so that it passes under the other labels.
+            leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
+            axes.annotate("", (x, 0), tuple(offset), textcoords="offset points", arrowprops=leader)
             axes.annotate(
                 text,
                 (x, 0),
@@ -117,6 +122,5 @@ def label_crossings(axes: Axes, crossings: Sequence[tuple[float, str]]) -> None:
                 fontsize=8,
                 color=colour,
                 bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.8},
-                arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3},
                 zorder=5,
-            ).set_in_layout(False)
+            )

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -44,6 +45,7 @@ _MARKERS = "os^Dv"
 _FEW_POINTS = 15
 _STRETCHES = 2000  # more than a panel has pixels across
 _MOST_BARS = 20
+_GLUE = "\N{NO-BREAK SPACE}"
 
 
 @contextmanager
@@ -79,7 +81,7 @@ def draw_lines(chart: LineChart) -> Figure:
     labels = list(dict.fromkeys(curve.label for panel in chart.panels for curve in panel.curves))
     entries = {label: _wrapped(label, 60) for label in labels if label}
     longest = max((len(line) for entry in entries.values() for line in entry.splitlines()), default=0)
-    across = max(1, min(len(entries), int(width / (0.75 + 0.075 * longest))))
+    across = max(1, min(len(entries), int(width / (0.75 + 0.07 * longest))))
     height += 0.2 * math.ceil(sum(entry.count("\n") + 1 for entry in entries.values()) / across)
 
     figure = _new_figure(width, height)
@@ -180,7 +182,7 @@ def _mark_crossings(axes: Axes, panel: Panel, looks: Sequence[int]) -> list[tupl
 def draw_tornadoes(tornadoes: Sequence[Tornado]) -> Figure:
     columns = 1 if len(tornadoes) <= 3 else 2
     bars = [
-        [(_wrapped(label, 38, lines=2), size) for label, size in tornado.bars if math.isfinite(size)]
+        [(_wrapped(label, 42, lines=2), size) for label, size in tornado.bars if math.isfinite(size)]
         for tornado in tornadoes
     ]
     slots = [min(max(map(len, bars[k : k + columns])), _MOST_BARS) for k in range(0, len(bars), columns)] or [0]
@@ -230,15 +232,15 @@ def _fix_layout(figure: Figure) -> None:
 
 def _wrapped(text: str, width: int, lines: int = 4) -> str:
     """Too long a text loses its middle, since a label ends with its symbol and unit."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    # A unit in brackets stays in one piece.
-    head, bracket, unit = text.rpartition(" (")
-    if bracket and len(unit) < width - 2:
-        text = head + bracket + unit.replace(" ", "\N{NO-BREAK SPACE}")
-    wrapped = textwrap.wrap(text, width)
+    wrapped = []
+    for line in text.splitlines():
+        line = "".join(letter if letter.isprintable() else " " for letter in line)
+        # A unit stays in one piece, and a symbol with the word before it.
+        line = re.sub(r"\([^()]{,20}\)$|, \S{,8}(?=$| \()", lambda kept: kept[0].replace(" ", _GLUE), line)
+        wrapped += textwrap.wrap(line, width)
     if len(wrapped) > lines:
-        wrapped = [*wrapped[: lines - 1], "…" + text[2 - width :]]
-    return "\n".join(wrapped).replace("\N{NO-BREAK SPACE}", " ")
+        wrapped[lines - 1 :] = ["…" + " ".join(wrapped[lines - 1 :])[2 - width :]]
+    return "\n".join(wrapped).replace(_GLUE, " ")
 
 
 def figure_bytes(figure: Figure, format: str) -> bytes:
