@@ -22,6 +22,7 @@ from relc.studies.declared import run_cutoff, run_figure
 from relc.version import VERSION
 
 _CHIEF_MEASURES = 3
+_MOST_BARS = 8
 _SLOWEST_TO_DIFFERENTIATE = 5.0  # processor seconds for one solution; every parameter needs several
 
 
@@ -154,7 +155,9 @@ class _Study:
         )
         for name, tornado, table in zip(chief, sensitivity._tornadoes(), sensitivity._tables(), strict=True):
             if tornado.bars:
-                yield Picture(f"Elasticities of {name}.", figure_bytes(draw_tornadoes([tornado]), self._format))
+                plot = draw_tornadoes([tornado._replace(bars=tornado.bars[:_MOST_BARS])])
+                which = "The largest elasticities" if len(tornado.bars) > _MOST_BARS else "Elasticities"
+                yield Picture(f"{which} of {name}.", figure_bytes(plot, self._format))
             yield table._replace(title=f"Sensitivity of {table.title}.")
         yield from self._noted(sensitivity.warnings)
 

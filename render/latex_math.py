@@ -1,6 +1,8 @@
 """Equations as lines of LaTeX. Brackets are plain ones, so each line is balanced and can be set by itself."""
 
+import re
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from relc.compiler.symbolic.equations import Equation, Indexed, Infinity
@@ -10,6 +12,7 @@ from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
 
 LINE_WIDTH = 41.0  # in em, by an estimate that errs on the wide side
 _WIDEST_UNBROKEN = 26.0  # of a fraction or root
+_DEEPEST = 4  # groups within groups: more are hard to read, and ziamath's time multiplies with each
 _SCRIPT = 0.78
 _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 
@@ -20,6 +23,7 @@ class Piece(NamedTuple):
     latex: str
     width: float
     cost: float = 50
+    stacked: "tuple[Sequence[Piece], ...]" = ()  # a bare fraction's top and bottom
 
 
 def equation_pieces(equation: Equation) -> list[Piece]:
@@ -59,6 +63,13 @@ def _width(pieces: Iterable[Piece]) -> float:
     return sum(piece.width for piece in pieces)
 
 
+def _stays_whole(pieces: Sequence[Piece]) -> bool:
+    """Whether they can go inside a fraction, root, power or pair of tall brackets."""
+    marks = re.findall(r"[{}]|\\left|\\right", _latex(pieces))
+    depth = max(accumulate(1 if mark in ("{", r"\left") else -1 for mark in marks), default=0)
+    return _width(pieces) <= _WIDEST_UNBROKEN and depth <= _DEEPEST
+
+
 def _letter(character: str) -> Piece:
     if character.isascii() and (character.isalnum() or character in "_,*'."):
         width = 1.1 if character in "mwMW" else 0.88 if character.isupper() else 0.3 if character in ",." else 0.56
@@ -92,7 +103,7 @@ def _name(name: str, above: Sequence[Piece] = ()) -> list[Piece]:
 
 
 def _bracketed(inside: list[Piece], pair: str = "()") -> list[Piece]:
-    if any(r"\frac" in piece.latex for piece in inside) and _width(inside) <= _WIDEST_UNBROKEN:
+    if any(r"\frac" in piece.latex for piece in inside) and _stays_whole(inside):
         return [Piece(f"\\left{pair[0]} {_latex(inside)} \\right{pair[1]}", _width(inside) + 1.9)]
     deeper = [piece._replace(cost=piece.cost + 1.5) for piece in inside]
     return [Piece(pair[0], 0.4), *deeper, Piece(pair[1], 0.4)]
@@ -141,9 +152,9 @@ def _call(node: Call) -> list[Piece]:
         case Call("laplace", (Name(clock), point, *order)):
             marks = [Piece("*", 0.6), *(_bracketed(_pieces(order[0])) if order else ())]
             return _applied(_name(clock, marks), point)
-        case Call("exp", (power,)) if _width(above := _pieces(power)) <= _WIDEST_UNBROKEN:
+        case Call("exp", (power,)) if _stays_whole(above := _pieces(power)):
             return _scripted(_word("e"), above=above)
-        case Call("sqrt", (square,)) if _width(inside := _pieces(square)) <= _WIDEST_UNBROKEN:
+        case Call("sqrt", (square,)) if _stays_whole(inside := _pieces(square)):
             return [Piece(f"\\sqrt{{{_latex(inside)}}}", _width(inside) + 1.1)]
     return _applied(_word(node.function), *node.arguments)
 
@@ -151,13 +162,14 @@ def _call(node: Call) -> list[Piece]:
 def _operation(node: Operation) -> list[Piece]:
     if node.operators == ("^",):
         power = _pieces(node.operands[1])
-        if _width(power) > _WIDEST_UNBROKEN:
+        if not _stays_whole(power):
             return _applied(_word("power"), *node.operands)
         return _scripted(_operand(node, 0), above=power)
     if node.operators == ("/",):
         top, bottom = map(_pieces, node.operands)
-        if (width := max(_width(top), _width(bottom))) <= _WIDEST_UNBROKEN:
-            return [Piece(f"\\frac{{{_latex(top)}}}{{{_latex(bottom)}}}", width + 0.5)]
+        if _stays_whole(top) and _stays_whole(bottom):
+            width = max(_width(top), _width(bottom))
+            return [Piece(f"\\frac{{{_latex(top)}}}{{{_latex(bottom)}}}", width + 0.5, stacked=(top, bottom))]
     pieces = _operand(node, 0)
     for position, operator in enumerate(node.operators, 1):
         operand = _operand(node, position)

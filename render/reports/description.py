@@ -91,4 +91,5 @@ def claim_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
         for verdict in group:
             yield Finding(f"Line {verdict.line}: {wording.outcome(verdict)}", verdict.text, wording.evidence(verdict))
     if true := [(str(verdict.line), verdict.text) for verdict in verdicts if verdict.as_declared and verdict.holds]:
+        yield Heading("Confirmed")
         yield Table("Claims that hold.", ("Line", "Claim"), true, numeric=[0])

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from importlib.resources import files
+from itertools import zip_longest
 from pathlib import Path
 
 from relc.render.latex import PREAMBLE, equation_latex, escape
@@ -35,7 +36,10 @@ def paper_files(document: Document, path: Path) -> dict[Path, str | bytes]:
         opening = next((block for block in chapter.blocks[:2] if isinstance(block, Table)), None)
         room = 8 + (_lines_kept(opening) if opening else 0)
         lines.append(f"\n\\room{{{room}\\baselineskip}}\\section{{{escape(chapter.title)}}}")
-        for block in chapter.blocks:
+        for block, following in zip_longest(chapter.blocks, chapter.blocks[1:]):
+            if isinstance(block, Heading) and isinstance(following, Table | Finding):
+                room = 4 + (_lines_kept(following) if isinstance(following, Table) else 7)
+                lines.append(f"\\room{{{room}\\baselineskip}}")
             if isinstance(block, Picture):
                 name = f"{_safe_stem(path.stem)}-figure-{len(pictures) + 1}.pdf"
                 pictures[path.with_name(name)] = block.data

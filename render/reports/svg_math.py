@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-import ziamath
+from ziamath.zmath import Latex
 
 from relc.compiler.symbolic.equations import Equation
 from relc.render.latex_math import Piece, equation_pieces
 
 _EM = 24  # drawing units
 _LONGEST_RUN = 13 * _EM  # beyond it a term may break at a product
+_BAR, _BAR_GAP = -0.25 * _EM, 0.15 * _EM  # of a fraction
 _THIN_SPACE = r"\,"
 _CONVOLUTION = r"\,\text{©}\,"
 _SIDE_SPACE = {"=": 0.28 * _EM, "+": 0.22 * _EM, "-": 0.22 * _EM, r"\cdot": 0.15 * _EM, _CONVOLUTION: 0.04 * _EM}
@@ -26,6 +27,12 @@ class _Shape(NamedTuple):
     bottom: float
 
 
+class _Placed(NamedTuple):
+    shape: _Shape
+    space: float  # on either side
+    cost: float  # of a line break before it
+
+
 class Typesetter:
     """Sets the equations of one page, which must also hold its `definitions()`."""
 
@@ -35,45 +42,43 @@ class Typesetter:
         self._defined = ElementTree.Element("defs")
 
     def markup(self, equation: Equation) -> str:
-        return "<wbr>".join(self._picture(run) for run in self._runs(equation_pieces(equation)))
+        return "<wbr>".join(map(_picture, _runs(self._row(equation_pieces(equation)))))
 
     def definitions(self) -> str:
         return ElementTree.tostring(self._defined, encoding="unicode")
 
-    def _runs(self, pieces: Sequence[Piece]) -> Iterator[list[tuple[_Shape, float, float]]]:
-        """Each shape with the space before and after it, grouped into what stays on one line."""
-        run: list[tuple[_Shape, float, float]] = []
-        previous = "("
+    def _row(self, pieces: Sequence[Piece]) -> list[_Placed]:
+        row, previous = [], "("
         for piece in pieces:
             is_sign = piece.latex == "-" and previous in ("(", "=", ",")
-            space = 0 if is_sign else _SIDE_SPACE.get(piece.latex, 0)
-            is_long = sum(shape.width for shape, _, _ in run) > _LONGEST_RUN * (1 if piece.cost < 50 else 1.5)
-            if run and (is_long or (piece.latex in ("+", "-") and not is_sign and piece.cost == 0)):
-                yield run
-                run = []
-            run.append((self._shape(piece.latex), space, space))
+            row.append(_Placed(self._shape(piece), 0 if is_sign else _SIDE_SPACE.get(piece.latex, 0), piece.cost))
             previous = piece.latex
-        yield run
+        return row
 
-    def _picture(self, run: Sequence[tuple[_Shape, float, float]]) -> str:
-        x, uses = 0.0, []
-        for shape, before, after in run:
-            if shape.id:
-                uses.append(f'<use href="#{shape.id}" x="{x + before:.0f}"/>')
-            x += before + shape.width + after
-        top, bottom = min(shape.top for shape, _, _ in run), max(shape.bottom for shape, _, _ in run)
-        style = f"width:{x / _EM:.2f}em;vertical-align:{-bottom / _EM:.2f}em"
-        return f'<svg viewBox="0 {top:.1f} {x:.1f} {bottom - top:.1f}" style="{style}">{"".join(uses)}</svg>'
-
-    def _shape(self, latex: str) -> _Shape:
-        if latex == _THIN_SPACE:
+    def _shape(self, piece: Piece) -> _Shape:
+        if piece.latex == _THIN_SPACE:
             return _Shape("", _EM / 7, -1, 0)
-        if latex not in self._shapes:
-            self._shapes[latex] = self._set(latex)
-        return self._shapes[latex]
+        if piece.latex not in self._shapes:
+            self._shapes[piece.latex] = self._fraction(*piece.stacked) if piece.stacked else self._set(piece.latex)
+        return self._shapes[piece.latex]
+
+    def _fraction(self, numerator: Sequence[Piece], denominator: Sequence[Piece]) -> _Shape:
+        """Stacked here, since ziamath's time multiplies with each level of nesting."""
+        rows = self._row(numerator), self._row(denominator)
+        upper, lower = map(_extent, rows)
+        width = max(upper.width, lower.width) + 0.3 * _EM
+        rise = min(-0.64 * _EM, _BAR - _BAR_GAP - upper.bottom)
+        drop = max(0.64 * _EM, _BAR + _BAR_GAP - lower.top)
+        uses = "".join(
+            _uses(row, (width - _extent(row).width) / 2, y) for row, y in zip(rows, (rise, drop), strict=True)
+        )
+        bar = f'<rect x="2" y="{_BAR - 0.7}" width="{width - 4:.1f}" height="1.4"/>'
+        name = f"m{len(self._shapes)}"
+        self._defined.append(ElementTree.fromstring(f'<g id="{name}">{uses}{bar}</g>'))
+        return _Shape(name, width, rise + upper.top, drop + lower.bottom)
 
     def _set(self, latex: str) -> _Shape:
-        formula = ziamath.Latex(latex, size=_EM)
+        formula = Latex(latex, size=_EM)
         group = ElementTree.SubElement(self._defined, "g", id=f"m{len(self._shapes)}")
         for element in formula.svgxml():
             if element.tag == "symbol":
@@ -88,3 +93,35 @@ class Typesetter:
             group.append(element)
         box = formula.node.bbox
         return _Shape(group.attrib["id"], box.xmax + 0.03 * _EM, -box.ymax - 1, -box.ymin + 1)
+
+
+def _runs(row: Sequence[_Placed]) -> Iterator[list[_Placed]]:
+    """What stays on one line: a term, or a part of a long one."""
+    run: list[_Placed] = []
+    for placed in row:
+        longest = _LONGEST_RUN * (1 if placed.cost < 50 else 1.5)
+        if run and (placed.cost == 0 or _extent(run).width > longest):
+            yield run
+            run = []
+        run.append(placed)
+    yield run
+
+
+def _extent(row: Sequence[_Placed]) -> _Shape:
+    width = sum(placed.shape.width + 2 * placed.space for placed in row)
+    return _Shape("", width, min(placed.shape.top for placed in row), max(placed.shape.bottom for placed in row))
+
+
+def _uses(row: Sequence[_Placed], x: float = 0, y: float = 0) -> str:
+    uses, height = [], f' y="{y:.1f}"' if y else ""
+    for shape, space, _ in row:
+        if shape.id:
+            uses.append(f'<use href="#{shape.id}" x="{x + space:.0f}"{height}/>')
+        x += shape.width + 2 * space
+    return "".join(uses)
+
+
+def _picture(row: Sequence[_Placed]) -> str:
+    _, width, top, bottom = _extent(row)
+    style = f"width:{width / _EM:.2f}em;vertical-align:{-bottom / _EM:.2f}em"
+    return f'<svg viewBox="0 {top:.1f} {width:.1f} {bottom - top:.1f}" style="{style}">{_uses(row)}</svg>'
