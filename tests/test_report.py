@@ -123,6 +123,12 @@ def test_parts_that_a_model_lacks_are_left_out_or_explained(tmp_path, monkeypatc
     assert not any(word in page.text for word in ("Profit", "Figures", "Cut-offs", "Claims", "Sensitivity"))
 
 
+def test_deep_nesting_is_set_in_a_line_beyond_a_few_levels():
+    model = relc.loads("param a = 1\nlet x = " + "sqrt(1/" * 9 + "a" + ")" * 9 + "\n" + BARE)
+    equation = next(part for part in model.derive()._sections()[0].parts if isinstance(part, Equation))
+    assert 0 < max(piece.latex.count(r"\frac") for piece in equation_pieces(equation)) <= 3
+
+
 def test_a_failing_figure_and_a_false_claim_are_warnings(tmp_path):
     page, warnings = page_of(UNIT + 'figure A against λ = -3:-1:3 "Negative"\nclaim A = 0.5\n', tmp_path)
     assert "The figure “Negative” cannot be made" in page.text and "FAILS" in page.text

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from relc.compiler.symbolic.equations import Equation
-from relc.render.latex_math import equation_lines
+from relc.render.latex_math import equation_pieces
 from relc.render.tables import Table
 
-_HALF_LINE = 21.0  # em
+HALF_LINE = 18.0  # em
 
 
 class Heading(NamedTuple):
@@ -30,7 +30,10 @@ class Equations(NamedTuple):
 
     @property
     def suits_two_columns(self) -> bool:
-        return len(self.equations) >= 6 and all(len(equation_lines(e, _HALF_LINE)) == 1 for e in self.equations)
+        """Whether there are many, most are short, and the rest can be broken to fit."""
+        widths = [[piece.width for piece in equation_pieces(equation)] for equation in self.equations]
+        short = sum(sum(pieces) <= HALF_LINE for pieces in widths)
+        return short >= max(6, 0.7 * len(widths)) and max(map(max, widths)) <= HALF_LINE
 
 
 class Finding(NamedTuple):

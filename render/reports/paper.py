@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from relc.render.latex import PREAMBLE, equation_latex, escape
-from relc.render.reports.document import Block, Document, Equations, Finding, Heading, Notice, Picture
+from relc.render.reports.document import HALF_LINE, Block, Document, Equations, Finding, Heading, Notice, Picture
 from relc.render.tables import Table
 
 _TEXT_WIDTH = 49.0  # in em of a table's type
@@ -62,9 +62,11 @@ def _block(block: Block) -> str:
             return f"\\subsection*{{{escape(text)}}}"
         case Notice(text):
             return f"\\begin{{quote}}\\raggedright\\itshape {escape(text)}\\end{{quote}}"
+        case Equations(equations) if block.suits_two_columns:
+            body = "\n".join(equation_latex(equation, HALF_LINE) for equation in equations)
+            return f"\\begin{{multicols}}{{2}}\n{body}\n\\end{{multicols}}"
         case Equations(equations):
-            body = "\n".join(map(equation_latex, equations))
-            return f"\\begin{{multicols}}{{2}}\n{body}\n\\end{{multicols}}" if block.suits_two_columns else body
+            return "\n".join(map(equation_latex, equations))
         case Finding(heading, claim, evidence):
             opening = f"\\room{{7\\baselineskip}}\\medskip\\textbf{{{escape(heading)}}}\\par"
             quoted = f"{{\\small\\ttfamily\\leftskip=1.6em {escape(claim)}\\par}}\\smallskip"
