@@ -24,7 +24,7 @@ def derivation_text(title: str, sections: Iterable[Section]) -> str:
 
 
 def _equation_lines(equation: Equation) -> list[str]:
-    first, *terms = re.split(r" (?=[+−] )", f"{_text(equation.left)} = {_text(equation.right)}")
+    first, *terms = re.split(r" (?=[+−] )", f"{formula_text(equation.left)} = {formula_text(equation.right)}")
     lines = [f"  {first}"]
     for term in terms:
         if len(lines[-1]) + len(term) >= WIDTH:
@@ -33,7 +33,7 @@ def _equation_lines(equation: Equation) -> list[str]:
     return lines
 
 
-def _text(expression: Expr) -> str:
+def formula_text(expression: Expr) -> str:
     return expression_text(_spelled(expression))
 
 
@@ -57,11 +57,11 @@ def _spelled(node: Expr) -> Expr:
         case Call("occupancy", (Name(start), Name(state), time)):
             return Call("P" + kernel_text(start, state)[1:], (time,))
         case Call("laplace", (Name(clock), point, order)):
-            times = _text(order)
+            times = formula_text(order)
             primes = "′" * int(times) if times in ("0", "1", "2", "3") else f"^({times})"
             return Call(f"{name_text(clock)}*{primes}", (_spelled(point),))
         case Call("exp", (Operation(operators, (Unary(_, first), *rest)),)) if operators[0] == "*":
-            return Call("exp", (_verbatim("−" + _text(Operation(operators, (first, *rest)))),))
+            return Call("exp", (_verbatim("−" + formula_text(Operation(operators, (first, *rest)))),))
         case Call(_, arguments):
             return replace(node, arguments=tuple(map(_spelled, arguments)))
         case Operation(_, operands):

@@ -9,7 +9,7 @@ from relc.dsl.printer import show
 from relc.render.tables import Table, format_number
 from relc.render.units import measure_units
 
-_KIND_MEANINGS = {
+KIND_MEANINGS = {
     Kind.REGENERATIVE: "regenerative",
     Kind.VIA: "via",
     Kind.BOTH: "entered both ways",
@@ -44,7 +44,7 @@ def kinds_table(structure: Structure) -> Table:
         members[kind].append(state)
     rows = [
         (meaning, str(len(members[kind])), _first_of(members[kind]))
-        for kind, meaning in _KIND_MEANINGS.items()
+        for kind, meaning in KIND_MEANINGS.items()
         if members[kind]
     ]
     return Table(structure.model.title, ("Kind", "Count", "States"), rows, numeric=[1])

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import relc
 from relc.compiler.driver import read_model
 from relc.compiler.regeneration import analyse
 from relc.dsl.diagnostics import RelcError
@@ -174,3 +175,7 @@ def test_a_label_under_another_line_moves_beside_its_own():
     assert list(moves) == ["115,100"]
     x, y = map(float, moves["115,100"].split(","))
     assert 10 < abs(x - 100) < 20 and abs(y - 100) > 10
+
+
+def test_a_backslash_before_an_accent():
+    assert "é" in relc.loads('state 0 "\\input{x} é": up').diagram().render("svg").decode()

@@ -97,7 +97,7 @@ def _measure(source: str) -> Trial:
 
     # Graphviz writes garbage into its JSON for a styled table, such as the legend's.
     unstyled = re.sub(r'<table style="\w+"', "<table", source)
-    drawing = json.loads(run_graphviz(unstyled, "json"), strict=False)
+    drawing = json.loads(run_graphviz(unstyled, "json").decode(errors="replace"), strict=False)
     left, bottom, right, top = map(float, drawing["bb"].split(","))
     moves = tuple(label_moves(drawing).items())
     return Trial(source, (right - left) / 72, (top - bottom) / 72, clutter(drawing), moves)

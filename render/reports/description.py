@@ -10,7 +10,7 @@ from relc.dsl.printer import show
 from relc.dsl.syntax import Number
 from relc.render import verdicts as wording
 from relc.render.reports.document import Block, Finding, Heading, Notice
-from relc.render.summaries import _KIND_MEANINGS
+from relc.render.summaries import KIND_MEANINGS
 from relc.render.tables import Table, format_number
 
 MAX_ROWS = 300
@@ -33,7 +33,7 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
                 name,
                 state.description,
                 ", ".join(state.labels),
-                _KIND_MEANINGS[structure.kinds[name]],
+                KIND_MEANINGS[structure.kinds[name]],
                 ", ".join([*structure.running.get(name, ()), *(f"{clock} (held)" for clock in state.holds)]),
             )
             for name, state in model.states.items()

@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from relc.compiler.symbolic.equations import Equation
 from relc.dsl.diagnostics import printable
-from relc.render.derivation import _text
+from relc.render.derivation import formula_text
 from relc.render.reports.document import Document, Picture
 from relc.render.reports.inline_svg import inline_svg
 from relc.render.reports.svg_math import Typesetter
@@ -31,7 +31,7 @@ def page(document: Document) -> str:
         style=Markup((folder / "page.css").read_text(encoding="utf-8")),
         kind_of=lambda block: type(block).__name__,
         maths=maths,
-        spoken=lambda equation: f"{_text(equation.left)} = {_text(equation.right)}",
+        spoken=lambda equation: f"{formula_text(equation.left)} = {formula_text(equation.right)}",
         drawing=drawing,
         definitions=lambda: Markup(typesetter.definitions()),
     )
