@@ -5,7 +5,7 @@ import numpy as np
 from relc.compiler.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.evaluation import OPERATORS
-from relc.dsl.model import Model
+from relc.dsl.model import Model, Rule, Transition
 from relc.dsl.resolver import COMPARISONS, LOGICAL
 from relc.dsl.syntax import Call, Expr, Label, Name, Operation, Unary, walk
 from relc.runtime.process import Mask
@@ -51,3 +51,11 @@ def structural_parameters(model: Model) -> list[str]:
     nodes = (node for formula in formulas for node in walk(formula))
     deciding: list[Expr] = [node for node in nodes if isinstance(node, Operation) and node.operators[0] in COMPARISONS]
     return [name for name in needed_by(model, deciding) if name in model.parameters]
+
+
+def process_parameters(model: Model) -> list[str]:
+    """The parameters that the states, rates or laws depend on."""
+    edges: list[Transition | Rule] = [*model.transitions, *model.rules]
+    used = [*(edge.weight for edge in edges), *(Name(edge.clock) for edge in edges if edge.clock)]
+    needed = needed_by(model, [*used, *map(Name, structural_parameters(model))])
+    return [name for name in needed if name in model.parameters]

@@ -1,6 +1,7 @@
-"""The embedded chain of a process with at most one clock a state, and the balance of time that follows."""
+"""The embedded chain of a process as `reduce` leaves it, and the balance of time that follows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,29 +9,29 @@ import numpy as np
 from relc.runtime.elimination import stationary_dense
 from relc.runtime.graphs import connected_parts, grouped
 from relc.runtime.laws import Array
-from relc.runtime.period import period
-from relc.runtime.process import RATE, Indices, Process
-
-
-class Balance(NamedTuple):
-    """Long-run amounts, up to one common factor."""
-
-    time: Array  # spent in each state
-    flow: Array  # moves along each edge
+from relc.runtime.pauses import balance_around_pauses
+from relc.runtime.process import RATE, Balance, Indices, Process
+from relc.runtime.races import run_clocks
 
 
 class _Block(NamedTuple):
-    """The periods of one clock on states that its age links."""
+    """The periods of one clock, or one race of clocks, on the states that its age links."""
 
     starts: Indices
     states: Indices
-    ends: Array  # from each start: the chance that the clock ends in each state
     times: Array  # from each start: the mean time in each state
     leaving: Indices  # the edges that end a period
+    chances: Array  # from each start: the chance of each of those
 
 
 def balance(process: Process) -> Balance:
     """The balance of a process whose states all reach one another."""
+    if len(process.holding_edges()):
+        # A clock that runs in none of these states stays paused for good.
+        live = frozenset().union(*(process.clock_sets[k] for k in np.unique(process.running)))
+        process = replace(process, clock_sets=tuple(clocks & live for clocks in process.clock_sets))
+        if len(process.holding_edges()):
+            return balance_around_pauses(process, balance)
     regenerates = process.clocks_in(process.kept) == 0
     timed = process.clocks_in(process.running) > 0
     fresh = ~timed
@@ -42,19 +43,17 @@ def balance(process: Process) -> Balance:
     np.add.at(chain, (number[process.source[plain]], number[process.target[plain]]), process.weight[plain])
     blocks = list(_blocks(process))
     for block in blocks:
-        columns = np.searchsorted(block.states, process.source[block.leaving])
-        by_rate = process.clock[block.leaving] == RATE
-        chances = np.where(by_rate, block.times[:, columns], block.ends[:, columns])
         places = np.ix_(number[block.starts], number[process.target[block.leaving]])
-        np.add.at(chain, places, chances * process.weight[block.leaving])
+        np.add.at(chain, places, block.chances)
     weights = stationary_dense(chain)
 
-    time, ended = np.zeros(process.size), np.zeros(process.size)
+    time = np.zeros(process.size)
     time[~timed] = weights[number[~timed]]
     for block in blocks:
         time[block.states] = weights[number[block.starts]] @ block.times
-        ended[block.states] = weights[number[block.starts]] @ block.ends
-    flow = np.where(process.clock == RATE, time[process.source], ended[process.source]) * process.weight
+    flow = time[process.source] * process.weight
+    for block in blocks:
+        flow[block.leaving] = weights[number[block.starts]] @ block.chances
     return Balance(time, flow)
 
 
@@ -79,6 +78,9 @@ def _blocks(process: Process) -> Iterator[_Block]:
             process.weight[moving],
         )
         np.add.at(exits, np.searchsorted(states, process.source[exiting]), process.weight[exiting])
-        (clock,) = process.clock_sets[process.running[states[0]]]
+        clocks = sorted(process.clock_sets[process.running[states[0]]])
         starts = np.flatnonzero(fresh[states])
-        yield _Block(states[starts], states, *period(process.laws[clock], rates, exits, starts.tolist()), leaving)
+        ends, times = run_clocks([process.laws[clock] for clock in clocks], rates, exits, starts.tolist())
+        cause = np.searchsorted([RATE, *clocks], process.clock[leaving])
+        amounts = np.concatenate([times[None], ends])[cause, :, np.searchsorted(states, process.source[leaving])]
+        yield _Block(states[starts], states, times, leaving, amounts.T * process.weight[leaving])

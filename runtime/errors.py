@@ -19,3 +19,15 @@ class LawError(ValueError):
     def __init__(self, message: str, argument: str = "") -> None:
         super().__init__(message)
         self.argument = argument
+
+
+class EntangledClocks(NumericError):
+    """General clocks of different ages in one state, for which there is no exact method."""
+
+    def __init__(self, state: int, clocks: frozenset[int]) -> None:
+        super().__init__("several general clocks have different ages in one state")
+        self.state, self.clocks = state, clocks
+
+
+class TiedClocks(EntangledClocks):
+    """Clocks that can end at the same instant, so that the model does not say what happens."""

@@ -1,7 +1,8 @@
 """A model as arrays: numbered states, and edges that fire at a rate or when a clock ends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from relc.runtime.laws import Array, Law
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+ROUNDING = 1e-14  # the relative error to allow for in what a direct solver returns
 RATE = -1  # in place of a clock
 
 
@@ -44,6 +46,20 @@ class Process:
 
     def contains(self, sets: Indices, clock: int) -> Mask:
         return np.array([clock in clocks for clocks in self.clock_sets])[sets]
+
+    def for_pairs(
+        self, first: Indices, second: Indices, test: Callable[[frozenset[int], frozenset[int]], bool]
+    ) -> Mask:
+        """A test of two sets at each position, made once for each pair that occurs."""
+        count = len(self.clock_sets)
+        codes = first.astype(np.int64) * count + second
+        pairs = np.flatnonzero(np.bincount(codes)) if count < 1000 else np.unique(codes)
+        passing = [code for code in pairs.tolist() if test(*(self.clock_sets[k] for k in divmod(code, count)))]
+        return np.isin(codes, passing) if passing else np.zeros(len(codes), dtype=bool)
+
+    def holding_edges(self) -> Indices:
+        """The edges after which a clock is paused."""
+        return np.flatnonzero(self.for_pairs(self.kept, self.running[self.target], lambda kept, runs: not kept <= runs))
 
     def with_edges(self, edges: Mask | Indices) -> "Process":
         if edges.dtype == bool and edges.all():
@@ -91,3 +107,32 @@ class Process:
             clock_sets=(*self.clock_sets, frozenset()),
             laws=self.laws,
         )
+
+
+class Balance(NamedTuple):
+    """Long-run amounts, up to one common factor."""
+
+    time: Array  # spent in each state
+    flow: Array  # moves along each edge
+    error: float = ROUNDING  # relative, in each amount
+    method: str = ""
+
+
+class Reduced(NamedTuple):
+    """A process that stands for another."""
+
+    process: Process
+    state_origin: Indices  # for each state, the original one
+    edge_origin: Indices  # for each edge, the original one, or -1 for a step from stage to stage
+    method: str
+
+    def then(self, process: Process, states: Indices, edges: Indices) -> "Reduced":
+        """A further process, whose states and edges stand for those given of this one."""
+        return Reduced(process, self.state_origin[states], np.append(self.edge_origin, -1)[edges], self.method)
+
+    def reachable_part(self) -> "Reduced":
+        from relc.runtime.graphs import reachable
+
+        process = self.process
+        reached = reachable(process.source, process.target, process.start > 0)
+        return self.then(process.within(reached), np.flatnonzero(reached), np.flatnonzero(reached[process.source]))

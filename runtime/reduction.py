@@ -1,32 +1,50 @@
-"""Rewrites a process, exactly, into one that the solvers take."""
+"""Rewrites a process, exactly, into one that the solvers take.
+
+There, exponential clocks are rates, clocks that run together also start together, and pauses nest.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from relc.runtime.errors import NumericError
+from relc.runtime.errors import EntangledClocks, TiedClocks
+from relc.runtime.graphs import reachable
 from relc.runtime.laws import Erlang
-from relc.runtime.process import RATE, Indices, Process
-
-
-class Reduced(NamedTuple):
-    process: Process
-    state_origin: Indices  # for each state, the original one
-    edge_origin: Indices  # for each edge, the original one
-    method: str
+from relc.runtime.pauses import unfold_pauses
+from relc.runtime.phases import expand_phases, is_phase_type
+from relc.runtime.process import RATE, Indices, Mask, Process
+from relc.runtime.process import Reduced as Reduced
+from relc.runtime.races import can_win, tied
 
 
 def reduce(process: Process) -> Reduced:
+    """An error about clocks names a state of the process that was passed in."""
     process = _exponential_clocks_as_rates(process)
-    if process.clocks_in(process.running).max() > 1 or np.any(
-        process.clocks_in(process.kept) > process.clocks_in(process.running)[process.target]
-    ):
-        raise NumericError("several clocks in one state, and `hold`, are not supported")
-    instant = np.array([any(process.laws[c].mean == 0 for c in clocks) for clocks in process.clock_sets])
-    possible = np.flatnonzero((process.clock != RATE) | ~instant[process.running[process.source]])
-    method = "regenerative points" if process.clocks_in(process.running).any() else "Markov chain"
-    return Reduced(process.with_edges(possible), np.arange(process.size), possible, method)
+    reduced = Reduced(
+        process, np.arange(process.size, dtype=np.int32), np.arange(len(process.source), dtype=np.int32), ""
+    )
+    if not process.clocks_in(process.running).any():
+        return reduced._replace(method="Markov chain")
+    possible = np.flatnonzero(_possible_edges(process))
+    reduced = reduced.then(process.with_edges(possible), reduced.state_origin, possible)
+    if process.clocks_in(process.running).max() == 1 and not len(process.holding_edges()):
+        return reduced._replace(method="regenerative points")
+
+    reduced, steps = reduced.reachable_part(), {}
+    while True:
+        try:
+            reduced = _disentangled(reduced)
+            break
+        except EntangledClocks as tangle:
+            stages = [clock for clock in sorted(tangle.clocks) if is_phase_type(process.laws[clock])]
+            if not stages:
+                raise type(tangle)(int(reduced.state_origin[tangle.state]), tangle.clocks) from None
+            reduced = expand_phases(reduced, stages)
+            steps["phase-type clocks expanded"] = True
+    counts = reduced.process.clocks_in(reduced.process.running)
+    steps |= {"racing clocks": counts.max() > 1, "paused clocks": len(reduced.process.holding_edges()) > 0}
+    method = ["regenerative points" if counts.any() else "Markov chain", *(step for step in steps if steps[step])]
+    return reduced._replace(method=", ".join(method))
 
 
 def _exponential_clocks_as_rates(process: Process) -> Process:
@@ -38,5 +56,49 @@ def _exponential_clocks_as_rates(process: Process) -> Process:
         process,
         clock=np.where(np.isin(process.clock, list(rates)), RATE, process.clock),
         weight=process.weight * factor[process.clock],
-        clock_sets=tuple(clocks.difference(rates) for clocks in process.clock_sets),
+        clock_sets=tuple(frozenset(clock for clock in clocks if clock not in rates) for clocks in process.clock_sets),
     )
+
+
+def _possible_edges(process: Process) -> Mask:
+    """All but the rates that compete with a clock that takes no time."""
+    instant = np.array([any(process.laws[c].mean == 0 for c in clocks) for clocks in process.clock_sets])
+    return (process.clock != RATE) | ~instant[process.running[process.source]]
+
+
+def _disentangled(reduced: Reduced) -> Reduced:
+    """Without the edges of clocks that always lose their race, and with pauses unfolded."""
+    process = reduced.process
+    possible = np.ones(len(process.source), dtype=bool)
+    ties = {}
+    for number in np.unique(process.running[process.clocks_in(process.running) > 1]).tolist():
+        clocks = sorted(process.clock_sets[number])
+        laws = [process.laws[clock] for clock in clocks]
+        if tie := tied(laws):
+            ties[number] = frozenset(clocks[k] for k in tie)
+            continue
+        losers = [clock for clock, wins in zip(clocks, can_win(laws), strict=True) if not wins]
+        racing = process.running == number
+        possible &= ~(racing[process.source] & np.isin(process.clock, losers))
+    edges = np.flatnonzero(possible)
+    reduced = reduced.then(process.with_edges(edges), np.arange(process.size), edges)
+    if len(process.holding_edges()):
+        reduced = reduced.then(*unfold_pauses(reduced.process))
+    else:
+        _require_common_ages(reduced.process)
+    for number, clocks_tied in ties.items():
+        raise TiedClocks(int(np.argmax(process.running == number)), clocks_tied)
+    return reduced.reachable_part()
+
+
+def _require_common_ages(process: Process) -> None:
+    reached = reachable(process.source, process.target, process.start > 0)[process.source]
+    for ends in (process.target, process.source):
+        if (wrong := reached & _partly_kept(process, process.running[ends])).any():
+            state = int(ends[np.argmax(wrong)])
+            raise EntangledClocks(state, process.clock_sets[process.running[state]])
+
+
+def _partly_kept(process: Process, running: Indices) -> Mask:
+    """The edges that keep some of a set of running clocks, but not all."""
+    return process.for_pairs(process.kept, running, lambda kept, clocks: bool(kept & clocks and clocks - kept))

@@ -281,6 +281,7 @@ def test_starter_matches_the_cold_standby_formulas():
     assert dict(relc.load(SPECS / "starter.rel").solve()) == pytest.approx(expected, rel=1e-10, abs=0)
 
 
-def test_every_shipped_spec_has_expected_values():
-    shipped = {spec.name.removesuffix(".rel") for spec in SPECS.iterdir() if spec.name.endswith(".rel")}
-    assert shipped == {name for name, *_ in REFERENCE} | {"starter"}
+@pytest.mark.parametrize("path", sorted(SPECS.glob("*.rel")), ids=lambda path: path.name)
+def test_every_shipped_spec_solves_without_warnings(path):
+    model = relc.load(path)
+    assert model.warnings + model.solve().warnings == ()

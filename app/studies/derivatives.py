@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.numeric.solving import MOST_PRECISE_STATES
 from relc.compiler.regeneration import Structure
@@ -37,6 +37,7 @@ class Differentiator:
     def __init__(self, structure: Structure, measures: Sequence[str]) -> None:
         self._structure = structure
         self._measures = measures
+        self._engines = Engines(structure)
         self._values = Values(structure.model)
 
     def by(self, parameter: str) -> dict[str, Derivative] | None:
@@ -53,15 +54,15 @@ class Differentiator:
 
     def _is_valid(self, given: dict[str, Real]) -> bool:
         try:
-            self._engine(given)
+            self._at(given)
         except RelcError:
             return False
         return True
 
-    def _engine(self, given: dict[str, Real]) -> Engine:
+    def _at(self, given: dict[str, Real]) -> Measures:
         values = Values(self._structure.model, given)
         values.check()
-        return Engine(self._structure, values)
+        return Measures(self._engines.at(values), values)
 
     @cached_property
     def _precise_base(self) -> dict[str, Real]:
@@ -109,7 +110,7 @@ class Differentiator:
         rows: dict[str, list[float]] = {name: [] for name in names}
         best = dict.fromkeys(names, NO_DERIVATIVE)
         for _ in range(_HALVINGS):
-            ahead, behind = (Measures(self._engine({parameter: here + offset * step})) for offset in offsets)
+            ahead, behind = (self._at({parameter: here + offset * step}) for offset in offsets)
             for name in names:
                 width = (offsets[0] - offsets[1]) * step
                 row = [_quotient(ahead.evaluate(Name(name)), behind.evaluate(Name(name)), width)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from relc.compiler.conditions import structural_parameters
 from relc.compiler.numeric import solving
-from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Unset, Values
@@ -44,6 +44,7 @@ class Response:
         }
         model = replace(model, measures=model.measures | added, order=(*model.order, *added))
         self._structure = replace(structure, model=model)
+        self._engines = Engines(self._structure)
         self._require_values()
 
     @property
@@ -61,6 +62,9 @@ class Response:
             if len(pending) > MAX_SOLVED_POINTS:
                 message = f"these {len(pending):,} points must be solved one at a time"
                 raise error(message, help=f"use at most {MAX_SOLVED_POINTS:,}")
+            # Points with the same process go together, so that it is solved once for all their times and prices.
+            keys = [column for name, column in columns.items() if name in self._engines.parameters]
+            pending.sort(key=lambda index: [column[index] for column in keys])
             for done, index in enumerate(pending):
                 report(done / len(pending))
                 try:
@@ -76,7 +80,7 @@ class Response:
         """The outputs at one point, as fractions: a value near 1 still holds the digits of its complement."""
         values = Values(self._structure.model, exact_point({name: point[name] for name in self.varied}))
         values.check()
-        measures = Measures(Engine(self._structure, values))
+        measures = Measures(self._engines.at(values), values)
         return [measures.evaluate(Name(name)) for name in self._outputs]
 
     @cached_property
@@ -118,7 +122,7 @@ class Response:
                     return
 
     def _solve(self, point: Mapping[str, float]) -> dict[str, float]:
-        result = solving.solve(self._structure, exact_point(point), self._outputs)
+        result = solving.solve_with(self._engines, exact_point(point), self._outputs)
         for found in result.warnings:
             self.warnings.setdefault(found.message.split()[0], found)
         return result.measures

@@ -1,15 +1,21 @@
 """Puts questions about a model's process to the runtime."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
+from relc.compiler.conditions import process_parameters
 from relc.compiler.numeric.space import ExplicitSpace
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
+from relc.dsl.diagnostics import RelcError, error, listing
 from relc.dsl.syntax import Expr
-from relc.runtime.embedding import Balance
-from relc.runtime.longrun import long_run, mean_time_to
-from relc.runtime.process import totals
+from relc.runtime.errors import EntangledClocks, TiedClocks
+from relc.runtime.longrun import Passage, long_run, mean_time_to
+from relc.runtime.process import Balance, totals
 from relc.runtime.reduction import Reduced, reduce
+
+if TYPE_CHECKING:
+    from relc.runtime.transient.solver import Transient
 
 
 class Engine:
@@ -17,29 +23,70 @@ class Engine:
 
     def __init__(self, structure: Structure, values: Values) -> None:
         self.structure = structure
-        self.values = values
         self.space = ExplicitSpace(structure, values)
-        self._passages: dict[Expr, float] = {}
-
-    @property
-    def method(self) -> str:
-        return self.reduced.method if "reduced" in vars(self) else "kernel"
+        self.methods: dict[str, None] = {}  # those that have run, in order
+        self._passages: dict[Expr, Passage] = {}
+        self._transients: dict[Expr, Transient] = {}
 
     @cached_property
     def reduced(self) -> Reduced:
-        return reduce(self.space.process)
+        try:
+            reduced = reduce(self.space.process)
+        except EntangledClocks as tangle:
+            raise self._blame(tangle) from None
+        self.methods[reduced.method] = None
+        return reduced
 
     @cached_property
     def balance(self) -> Balance:
-        time, flow = long_run(self.reduced.process)
-        process = self.space.process
-        return Balance(
-            totals(self.reduced.state_origin, time, process.size),
-            totals(self.reduced.edge_origin, flow, len(process.source)),
+        found = long_run(self.reduced.process)
+        self.methods[found.method] = None
+        process, edges = self.space.process, self.reduced.edge_origin
+        return found._replace(
+            time=totals(self.reduced.state_origin, found.time, process.size),
+            flow=totals(edges + 1, found.flow, len(process.source) + 1)[1:],
         )
 
-    def mean_time_to(self, condition: Expr) -> float:
+    def mean_time_to(self, condition: Expr) -> Passage:
         if condition not in self._passages:
             targets = self.space.mask(condition)[self.reduced.state_origin]
-            self._passages[condition] = mean_time_to(self.reduced.process, targets)
+            self._passages[condition] = found = mean_time_to(self.reduced.process, targets)
+            self.methods[found.method] = None
         return self._passages[condition]
+
+    def transient(self, condition: Expr) -> "Transient":
+        from relc.runtime.transient.solver import Transient
+
+        if condition not in self._transients:
+            self._transients[condition] = Transient(self.reduced, self.space.mask(condition)[self.reduced.state_origin])
+        return self._transients[condition]
+
+    def _blame(self, tangle: EntangledClocks) -> RelcError:
+        model = self.structure.model
+        names = [self.space.clocks[clock] for clock in sorted(tangle.clocks)]
+        state = self.space.state_name(tangle.state)
+        span = model.states[state].span if state in model.states else model.clocks[names[0]].span
+        if isinstance(tangle, TiedClocks):
+            message = f"in state `{state}`, the clocks {listing(names)} can end at the same instant"
+            return error(message, span, "make their times differ, so that the model says which comes first")
+        return error(
+            f"no exact method applies: in state `{state}`, the clocks {listing(names)} do not start and stop together",
+            span,
+            "estimate the measures with `relc simulate`, or give all of them but one an `exp` or `erlang` law",
+        )
+
+
+class Engines:
+    """Keeps the last engine for points that differ only in what leaves the process alone: times and prices."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.parameters = process_parameters(structure.model)
+        self._last: tuple[object, Engine] | None = None
+
+    def at(self, values: Values) -> Engine:
+        key = [values.failure(name) or values[name] for name in self.parameters]
+        if self._last is None or self._last[0] != key:
+            self._last = None  # two large models need not be held at once
+            self._last = key, Engine(self.structure, values)
+        return self._last[1]

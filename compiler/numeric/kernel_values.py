@@ -12,8 +12,10 @@ from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Kernel
+from relc.runtime.errors import NumericError
 from relc.runtime.laws import Array
 from relc.runtime.period import period, period_moments
+from relc.runtime.races import run_clocks, tied
 
 
 def kernel_value(
@@ -24,6 +26,13 @@ def kernel_value(
     perturb: Callable[[Array], Array],
 ) -> Real:
     """`perturb` is applied to whatever is computed in floating point."""
+    start = node.path[0]
+    if (
+        len(node.path) <= 2
+        and not node.any_via
+        and (len(structure.running[start]) > 1 or structure.model.states[start].holds)
+    ):
+        return _first_move(node, structure, values, weights, perturb)
     chain, arrivals = kernel_chain(structure, node)
     clock, size = chain.clock, len(chain.states)
     rates, exits = np.zeros((size, size)), [Fraction(0)] * size
@@ -48,3 +57,31 @@ def kernel_value(
         return share
     # The total is 1 but for rounding. Dividing by it lets 1 - p keep its digits too.
     return share / (sum(ends) + sum(time * rate for time, rate in zip(times, exits, strict=True)))
+
+
+def _first_move(
+    node: Kernel,
+    structure: Structure,
+    values: Values,
+    weights: Mapping[Transition, Real],
+    perturb: Callable[[Array], Array],
+) -> Real:
+    """From a fresh start all of a state's clocks have one age, so its first move is a race however many they are."""
+    start, target = node.path[0], node.path[-1]
+    moves, clocks = structure.moves[start], structure.running[start]
+    laws = [values.law(clock) for clock in clocks]
+    if len(laws) > 1 and tied(laws):
+        raise NumericError(f"two clocks of state `{start}` can end at the same instant")
+    leaving = float(sum(weights[move] for move in moves if not move.clock))
+    if laws:
+        # A slow leak into a second state fills it in proportion to the time, which gives the first moments.
+        leak = 2.0**-60 / (min(float(law.mean) for law in laws) or 1.0)
+        ends, times = run_clocks(laws, np.array([[0, leak], [0, 0]]), np.full(2, leaving), [0])
+        amounts = perturb(np.vstack([times, ends[:, 0]]) / [1, leak])[:, int(node.kind == "m")].tolist()
+    else:
+        amounts = [leaving ** (-2 if node.kind == "m" else -1) if leaving else math.inf]
+    if node.kind == "mu":
+        return Fraction(amounts[0]) if math.isfinite(amounts[0]) else math.inf
+    by_cause = dict(zip((None, *clocks), amounts, strict=True))
+    arrivals = (move for move in moves if move.target == target and weights[move])
+    return sum((Fraction(by_cause[move.clock]) * weights[move] for move in arrivals), Fraction(0))

@@ -8,22 +8,23 @@ import numpy as np
 
 from relc.compiler.numeric.engine import Engine
 from relc.compiler.numeric.kernel_values import kernel_value
+from relc.compiler.values import Values
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import error
 from relc.dsl.syntax import Call, Expr, Kernel, Name
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Array
-from relc.runtime.process import Mask
+from relc.runtime.process import ROUNDING, Mask
 
-_ROUNDING = 1e-14  # the relative error to allow for in what a direct solver returns
 _EXACT_SUM_TERMS = 20_000
 
 
 class Measures(ExactEvaluator):
     """With `is_shifted`, every result of a solver is first moved by about its own error, to show what that does."""
 
-    def __init__(self, engine: Engine, is_shifted: bool = False) -> None:
+    def __init__(self, engine: Engine, values: Values, is_shifted: bool = False) -> None:
         self._engine = engine
+        self._values = values
         self._is_shifted = is_shifted
         self._known: dict[Expr, Real] = {}
         self._perturbed = 0
@@ -41,7 +42,7 @@ class Measures(ExactEvaluator):
         return self._known[node]
 
     def _compute(self, node: Expr) -> Real:
-        engine, values, space = self._engine, self._engine.values, self._engine.space
+        engine, values, space = self._engine, self._values, self._engine.space
         match node:
             case Name(name):
                 measure = values.model.measures.get(name)
@@ -56,26 +57,42 @@ class Measures(ExactEvaluator):
             case Call("fraction", (condition,)):
                 return _share(self._time, space.mask(condition))
             case Call("average", (expression,)):
-                return _total(self._time * space.numbers(expression))
+                return _total(self._time * space.numbers(expression, values))
             case Call("frequency"):
                 return _total(self._flow * space.counts(node.subject))
             case Call("entries", (condition,)):
                 inside = space.mask(condition)
                 return _total(self._flow[inside[space.process.target] & ~inside[space.process.source]])
             case Call("mean_time_to", (condition,)):
-                time = float(self._perturb(np.array([engine.mean_time_to(condition)]))[0])
+                mean, relative_error, _ = engine.mean_time_to(condition)
+                time = float(self._perturb(np.array([mean]), relative_error)[0])
                 return Fraction(time) if math.isfinite(time) else time
-        raise error("time-dependent measures are not supported", node.span)
+        assert isinstance(node, Call)
+        return self._over_time(node)
+
+    def _over_time(self, node: Call) -> Real:
+        condition, when = node.arguments
+        time = self.evaluate(when)
+        if not 0 <= time < math.inf:
+            raise error(f"this time is {float(time):g}", when.span, "it must be finite, and 0 or more")
+        estimate = getattr(self._engine.transient(condition), node.function)(float(time))
+        self._engine.methods[estimate.method] = None
+        shift = Fraction(estimate.error) * (-1) ** self._perturbed * self._is_shifted
+        self._perturbed += 1
+        # The smaller of the two has the digits, so that 1 - survival(...) keeps them.
+        if estimate.value <= estimate.complement:
+            return Fraction(estimate.value) + shift
+        return (time if node.function == "time_in" else 1) - Fraction(estimate.complement) + shift
 
     @cached_property
     def _time(self) -> Array:
-        return self._perturb(self._engine.balance.time)
+        return self._perturb(self._engine.balance.time, self._engine.balance.error)
 
     @cached_property
     def _flow(self) -> Array:
-        return self._perturb(self._engine.balance.flow)
+        return self._perturb(self._engine.balance.flow, self._engine.balance.error)
 
-    def _perturb(self, numbers: Array, relative_error: float = _ROUNDING) -> Array:
+    def _perturb(self, numbers: Array, relative_error: float = ROUNDING) -> Array:
         if not self._is_shifted:
             return numbers
         pattern = np.resize(np.sin(np.arange(1, 1010) ** 2.0 + 2.4 * self._perturbed), numbers.shape)

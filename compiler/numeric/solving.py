@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
@@ -30,17 +30,21 @@ class Result(NamedTuple):
 
 def solve(structure: Structure, given: Mapping[str, Real], wanted: Iterable[str] | None = None) -> Result:
     """The measures in `wanted`, or all of them, with the parameters in `given` set."""
-    model = structure.model
+    return solve_with(Engines(structure), given, wanted)
+
+
+def solve_with(engines: Engines, given: Mapping[str, Real], wanted: Iterable[str] | None = None) -> Result:
+    structure, model = engines.structure, engines.structure.model
     values = Values(model, given)
     problems = Problems()
     with problems.gather():
         values.check()
     with problems.gather():
-        engine = Engine(structure, values)
+        engine = engines.at(values)
     problems.raise_if_any()
 
     names = list(model.measures if wanted is None else wanted)
-    plain, shifted = Measures(engine), Measures(engine, is_shifted=True)
+    plain, shifted = Measures(engine, values), Measures(engine, values, is_shifted=True)
     measures, errors = {}, {}
     for name in needed_by(model, map(Name, names)):  # in this order, so that long chains need no recursion
         if name in model.measures:
@@ -49,13 +53,18 @@ def solve(structure: Structure, given: Mapping[str, Real], wanted: Iterable[str]
                 measures[name], errors[name] = _rounded(value), _spread(value, shifted, name)
     problems.raise_if_any()
     if doubtful := [name for name in names if errors[name] > _REFINE_ABOVE * abs(measures[name])]:
-        with suppress(RelcError):  # the precise back end takes fewer models
-            _refine(structure, given, doubtful, measures, errors)
+        _refine(structure, given, doubtful, measures, errors)
 
     money = tuple(float(plain.evaluate(term.value)) for term in model.money) if PROFIT in measures else ()
     lost = (name for name in names if errors[name] > _WARN_ABOVE * abs(measures[name]))
     warnings = tuple(_lost_digits(model, name, measures[name], errors[name]) for name in lost)
-    return Result({name: measures[name] for name in names}, errors, money, engine.method, warnings)
+    return Result(
+        {name: measures[name] for name in names},
+        errors,
+        money,
+        "; ".join(filter(None, engine.methods)) or "kernel",
+        warnings,
+    )
 
 
 def _rounded(value: Real) -> float:
@@ -86,10 +95,11 @@ def _refine(
     # Those two laws are integrated to only three more digits than doubles hold.
     has_rule = any(_is_integrated(clock.law) for clock in structure.model.clocks.values() if clock.law)
     for name in names:
-        rough, value = (evaluator.evaluate(Name(name)) for evaluator in (coarse, fine))
-        spread = 0.0 if rough == value else abs(_rounded(rough - value))
-        measures[name] = _rounded(value) if abs(float(value)) > spread else 0.0
-        errors[name] = max(spread, errors[name] * 1e-3 if has_rule else 0.0)
+        with suppress(RelcError):  # the precise back end takes fewer models and measures
+            rough, value = (evaluator.evaluate(Name(name)) for evaluator in (coarse, fine))
+            spread = 0.0 if rough == value else abs(_rounded(rough - value))
+            measures[name] = _rounded(value) if abs(float(value)) > spread else 0.0
+            errors[name] = max(spread, errors[name] * 1e-3 if has_rule else 0.0)
 
 
 def _is_integrated(law: LawSpec) -> bool:
@@ -100,5 +110,5 @@ def _lost_digits(model: Model, name: str, value: float, spread: float) -> Diagno
     return warning(
         f"`{name}` is {value:.3g} with an error of about {spread:.1g}",
         model.measures[name].span,
-        "a difference of nearly equal numbers loses digits; where you can, write it without the subtraction",
+        "a difference of nearly equal numbers loses digits, as can a measure over time; `relc simulate` is a check",
     )

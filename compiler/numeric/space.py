@@ -24,7 +24,7 @@ class Space(Protocol):
     def mask(self, condition: Expr) -> Mask:
         """Which states meet a condition."""
 
-    def numbers(self, expression: Expr) -> Array:
+    def numbers(self, expression: Expr, values: Values) -> Array:
         """The value of an expression in each state."""
 
     def counts(self, event: str) -> Array:
@@ -58,7 +58,6 @@ def laws_of(values: Values, clocks: Iterable[str], problems: Problems) -> tuple[
 class ExplicitSpace:
     def __init__(self, structure: Structure, values: Values) -> None:
         model = structure.model
-        self._values = values
         self._names = list(model.states)
         self.clocks = list(dict.fromkeys(edge.clock for edge in model.transitions if edge.clock))
         problems = Problems()
@@ -89,8 +88,8 @@ class ExplicitSpace:
     def mask(self, condition: Expr) -> Mask:
         return self._conditions.mask(condition)
 
-    def numbers(self, expression: Expr) -> Array:
-        return np.full(self.process.size, float(self._values.evaluate(expression)))
+    def numbers(self, expression: Expr, values: Values) -> Array:
+        return np.full(self.process.size, float(values.evaluate(expression)))
 
     def counts(self, event: str) -> Array:
         return np.array([float(edge.events.count(event)) for edge in self._edges])
