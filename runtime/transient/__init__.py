@@ -1,0 +1,1 @@
+"""Measures over time: R(t), A(t) and the expected time in a period."""

@@ -1,0 +1,186 @@
+"""The Laplace transform of one period: clocks that start together, and the states that their age links.
+
+A period is described, for each state it can start in, by a row of columns: the density of regenerating in each
+target, then the three named below.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from relc.runtime.errors import NumericError
+from relc.runtime.graphs import connected_parts, grouped
+from relc.runtime.laws import Array
+from relc.runtime.process import RATE, Indices, Mask, Process
+from relc.runtime.transient import densities, filon
+from relc.runtime.transient.filon import Complex
+from relc.runtime.transient.propagation import Propagator
+
+LOST, WANTED, ANYWHERE = -3, -2, -1  # the density of stopping; the chances of being in a wanted state, and in any
+_HEAD_OCTAVES = 60
+
+
+class Line(NamedTuple):
+    """The line s = damping + iω, for ω up to `highest`. A period that lasts until `horizon` is lost."""
+
+    damping: float
+    highest: float
+    horizon: float
+
+
+class _Stretch(NamedTuple):
+    """A damped function of time. Its first instants, where a density may be unbounded, are point masses."""
+
+    head_times: Array
+    head_masses: Array
+    panels: filon.Panels
+
+    def fourier(self, frequencies: Array) -> Complex:
+        return np.exp(-1j * frequencies[:, None] * self.head_times) @ self.head_masses + self.panels.fourier(
+            frequencies
+        )
+
+
+class Block:
+    def __init__(self, process: Process, wanted: Mask, fresh: Mask, states: Indices, edges: Indices) -> None:
+        clocks = sorted(process.clock_sets[process.running[states[0]]])
+        self.laws = [process.laws[clock] for clock in clocks]
+        self.breaks = sorted({0.0}.union(*map(densities.breaks, self.laws)))
+        means = [float(part.mean) for law in self.laws for _, part in densities.parts(law)]
+        self.shortest = min((mean for mean in means if mean), default=math.inf)
+        self.starts = states[fresh[states]]
+        inner = process.clocks_in(process.kept[edges]) > 0
+        moving, leaving = edges[inner], edges[~inner]
+        # The stopped state is the last, so its column is LOST.
+        targets = np.union1d(process.target[leaving], [process.size - 1])
+        self.targets = targets[:-1]
+        # Where each clock leads from each state; the last is for the rates.
+        self._outcomes = np.zeros((len(clocks) + 1, len(states), len(targets) + 2))
+        cause = np.where(process.clock[leaving] == RATE, len(clocks), np.searchsorted(clocks, process.clock[leaving]))
+        places = np.searchsorted(states, process.source[leaving]), np.searchsorted(targets, process.target[leaving])
+        np.add.at(self._outcomes, (cause, *places), process.weight[leaving])
+        exits = self._outcomes[-1].sum(axis=1)
+        self._outcomes[-1, :, WANTED], self._outcomes[-1, :, ANYWHERE] = wanted[states], 1
+        rates = np.zeros((len(states),) * 2)
+        moves = np.searchsorted(states, [process.source[moving], process.target[moving]])
+        np.add.at(rates, tuple(moves), process.weight[moving])
+        np.fill_diagonal(rates, 0)
+        self._chain = Propagator(rates, exits, np.eye(len(states))[fresh[states]])
+        self._shape = (len(self.starts), len(targets) + 2)
+        self._stretch = lru_cache(2 * len(self.breaks))(self._fit_stretch)
+
+    def transform(self, line: Line, frequencies: Array) -> Complex:
+        """`[frequency, start, column]`."""
+        s = (line.damping + 1j * frequencies)[:, None, None]
+        times = [time for time in self.breaks if time < line.horizon]
+        total = self._cut_off(times[-1], line.horizon, s)
+        for time, end in zip(times, [*times[1:], line.horizon], strict=True):
+            total += np.exp(-s * time) * (self._atoms(time) + self._fourier(time, time, end - time, line, frequencies))
+        return total
+
+    def delayed_part(self, delay: float, line: Line, frequencies: Array) -> Complex:
+        """The factor of exp(-s delay) in the transform: the formulas that start at that break, less those that end."""
+        part = self._atoms(delay) + self._fourier(delay, delay, line.horizon, line, frequencies)
+        if delay:
+            return part - self._fourier(self._before(delay), delay, line.horizon, line, frequencies)
+        return part + self._cut_off(0.0, line.horizon, (line.damping + 1j * frequencies)[:, None, None])
+
+    def jump(self, delay: float) -> Complex:
+        """The limit of `delayed_part` at infinite s, with the last two columns multiplied by s."""
+        change = self._survival(delay, delay) - (self._survival(self._before(delay), delay) if delay else 0)
+        part = self._atoms(delay)
+        part[:, WANTED:] = change * self._rows(delay) @ self._outcomes[-1, :, WANTED:]
+        return part[None].astype(complex)
+
+    def _before(self, time: float) -> float:
+        return self.breaks[self.breaks.index(time) - 1]
+
+    def _rows(self, time: float) -> Array:
+        return self._chain.at(np.array([time]))[0]
+
+    def _survivals(self, since: float, time: float) -> Array:
+        return np.array([densities.density_and_survival(law, since, np.array([time]))[1, 0] for law in self.laws])
+
+    def _survival(self, since: float, time: float) -> float:
+        return float(self._survivals(since, time).prod())
+
+    def _atoms(self, time: float) -> Array:
+        masses = np.array([densities.atom(law, time) for law in self.laws], dtype=float)
+        if not masses.any():
+            return np.zeros(self._shape)
+        survivals = self._survivals(time, time)
+        if np.count_nonzero(masses) > 1 and np.all(survivals + masses > 0):
+            raise NumericError(f"two clocks can both end at time {time:g}, and the model does not say which is first")
+        return self._rows(time) @ np.tensordot(masses * _others(survivals), self._outcomes[:-1], 1)
+
+    def _cut_off(self, since: float, horizon: float, s: Complex) -> Complex:
+        lost = np.zeros((len(s), *self._shape), dtype=complex)
+        if survival := self._survival(since, horizon):
+            lost[..., LOST] = survival * np.exp(-s[:, 0] * horizon) * self._rows(horizon).sum(axis=1)
+        return lost
+
+    def _fourier(self, since: float, offset: float, length: float, line: Line, frequencies: Array) -> Complex:
+        stretch = self._stretch(since, offset, length, line)
+        if stretch is None:
+            return np.zeros((len(frequencies), *self._shape), dtype=complex)
+        return stretch.fourier(frequencies).reshape(-1, *self._shape)
+
+    def _weights(self, since: float, times: Array) -> Array:
+        """For each clock the density of its ending first, then the chance that none has ended."""
+        density, survival = np.stack([densities.density_and_survival(law, since, times) for law in self.laws], axis=1)
+        return np.vstack([density * _others(survival), survival.prod(axis=0)])
+
+    def _columns(self, times: Array, weights: Array) -> Array:
+        columns = np.zeros((len(times), *self._shape))
+        alive = np.flatnonzero(np.abs(weights).max(axis=0) > 1e-300)
+        rows = self._chain.at(times[alive])
+        for weight, outcome in zip(weights[:, alive], self._outcomes, strict=True):
+            columns[alive] += weight[:, None, None] * np.tensordot(rows, outcome, 1)
+        return columns.reshape(len(times), -1)
+
+    def _fit_stretch(self, since: float, offset: float, length: float, line: Line) -> _Stretch | None:
+        """The columns at `offset + x` for x up to `length`, by the formulas that hold just after `since`."""
+        if not self._survival(since, since):
+            return None
+        fastest = max(self._chain.fastest, line.highest / 4, abs(line.damping), 16 / self.shortest, 2 / length)
+        head = 2.0 ** -math.frexp(fastest)[1]
+        edges = np.append(head * 2.0 ** np.arange(math.ceil(math.log2(length / head))), length)
+
+        def damped(x: Array) -> Array:
+            return self._columns(offset + x, self._weights(since, offset + x) * np.exp(-line.damping * x))
+
+        # In the head only the laws can be rough, so their mass moves to a few nodes that serve for the rest.
+        fine = head * 2.0 ** np.arange(-_HEAD_OCTAVES, 1)
+        points, shares = (array.ravel() for array in filon.nodes(fine[:-1], fine[1:]))
+        masses = self._weights(since, offset + points) * shares
+        if not offset:
+            early = [densities.early_mass(law, fine[0]) for law in self.laws]
+            first = np.append(early * _others(self._survivals(0.0, fine[0]) + np.array(early) / 2), 0.0)
+            points, masses = np.append(points, 0.0), np.column_stack([masses, first])
+        times = filon.nodes(np.zeros(1), np.array([head]))[0][0]
+        moved = masses @ filon.interpolation(points, head) * np.exp(-line.damping * times)
+        return _Stretch(times, self._columns(offset + times, moved), filon.fit(damped, edges))
+
+
+def blocks(process: Process, wanted: Mask, fresh: Mask) -> Iterator[Block]:
+    timed = np.flatnonzero(process.clocks_in(process.running))
+    if not len(timed):
+        return
+    inner = process.clocks_in(process.kept) > 0
+    running = process.running[process.source[inner]], process.running[process.target[inner]]
+    for sets in np.unique([process.kept[inner], *running], axis=1).T:
+        if len({process.clock_sets[position] for position in sets}) > 1:
+            raise NumericError("measures over time are not available when a clock that is not phase-type is held")
+    part = connected_parts(process.size, process.source[inner], process.target[inner])
+    edges_of = grouped(part[process.source])
+    for number, members in grouped(part[timed]).items():
+        if fresh[timed[members]].any():
+            yield Block(process, wanted, fresh, timed[members], edges_of[number])
+
+
+def _others(factors: Array) -> Array:
+    """For each factor along the first axis, the product of the rest."""
+    return np.array([np.delete(factors, k, axis=0).prod(axis=0) for k in range(len(factors))])

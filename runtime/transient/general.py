@@ -1,0 +1,46 @@
+"""Measures over time for any laws. Of the chosen states and the others, the side with the smaller share is solved."""
+
+from functools import lru_cache
+
+from relc.runtime.errors import NumericError
+from relc.runtime.process import Mask, Process
+from relc.runtime.transient.inversion import Inversion
+from relc.runtime.transient.renewal import Renewal
+from relc.runtime.transient.shares import Shares
+
+_USELESS = 1e-3  # an error of this share of the whole
+_SHORTEST, _LONGEST = 1e-100, 1e100
+
+
+class GeneralProcess:
+    def __init__(self, process: Process, chosen: Mask) -> None:
+        renewal = lru_cache(None)(lambda inside: Renewal(process, chosen == inside))
+        self._inversion = lru_cache(None)(lambda inside, integrations: Inversion(renewal(inside), integrations))
+        self._likely_smaller = bool(process.start[chosen].sum() < 0.5)
+
+    def probability(self, t: float) -> Shares:
+        return self._shares(t, 0)
+
+    def time_in(self, t: float) -> Shares:
+        return self._shares(t, 1)
+
+    def _shares(self, t: float, integrations: int) -> Shares:
+        if t and not _SHORTEST <= t <= _LONGEST:
+            raise NumericError(f"the time must be 0 or between {_SHORTEST:g} and {_LONGEST:g}, but it is {t:g}")
+        whole = t**integrations
+        inside = self._likely_smaller
+        try:
+            value, error = self._inversion(inside, integrations).at(t)
+            error += 2e-16 * abs(value)
+            if value > whole / 2 and error > 1e-9 * (whole - value):
+                other = self._inversion(not inside, integrations).at(t)
+                if other.error < error:
+                    inside, (value, error) = not inside, other
+        except NumericError as problem:
+            raise NumericError(f"{problem}; `relc simulate` can estimate this measure") from None
+        if not error <= _USELESS * whole:
+            raise NumericError(
+                f"the value at time {t:g} cannot be computed reliably: the curve still jumps or ripples there, "
+                "after very many fixed or nearly fixed times; `relc simulate` can estimate it"
+            )
+        return Shares(value, whole - value, error) if inside else Shares(whole - value, value, error)

@@ -1,0 +1,187 @@
+"""The chance of being in some states, or the time spent in them, by inverting the Markov renewal transform.
+
+Three ways are tried until one is accurate: the plain series; the sum of the kinks' own functions, each inverted
+from its own origin; and the plain series with only the nearby kinks put right.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from relc.runtime.errors import NumericError
+from relc.runtime.laws import Array
+from relc.runtime.transient.filon import Complex
+from relc.runtime.transient.renewal import Kinks, Renewal, exact
+from relc.runtime.transient.series import DAMPING, FEWEST_TERMS, MOST_TERMS, Grid, blurred, scale_of, summed
+from relc.runtime.transient.shares import Approximation
+
+_TARGET = 1e-9
+_SAME_TIME = 1e-15  # relative: a time this close to a kink is at it
+_MOST_PRODUCTS = 2e10
+_UNKNOWN = Approximation(0.0, math.inf)
+
+
+class Inversion:
+    """Inverts F(s)/s^integrations."""
+
+    def __init__(self, renewal: Renewal, integrations: int) -> None:
+        self._renewal, self._integrations = renewal, integrations
+        self._samples: dict[Grid, Complex] = {}
+        self._kinks = lru_cache(48)(self._sample_kinks)
+        self._jumps = lru_cache(4)(renewal.jumps)
+        self._resonance = lru_cache(None)(renewal.resonance)
+        affordable = _MOST_PRODUCTS / (renewal.size + 40) ** 3
+        self._most_terms = max(2 * FEWEST_TERMS, min(MOST_TERMS, int(affordable)))
+
+    def at(self, t: float) -> Approximation:
+        if not self._renewal.size or (t == 0 and self._integrations):
+            return Approximation(0.0, 0.0)
+        best = _UNKNOWN
+        with np.errstate(all="ignore"):
+            if t == 0:
+                return Approximation(float(self._jumps(0.0)[exact(0)][0].real), 0.0)
+            for attempt in self._attempts(t):
+                if attempt.error < best.error:
+                    best = attempt
+                if best.within(_TARGET):
+                    break
+        return best
+
+    def _attempts(self, t: float) -> Iterator[Approximation]:
+        grid = Grid(scale_of(t), DAMPING / scale_of(t))
+        first = summed(grid, self._sampled(grid, FEWEST_TERMS), np.array([t]))
+        if first.floor[0] > _TARGET / 4 * (abs(first.values[0]) - first.truncation[0] / 10):
+            grid = self._saddle(t) or grid
+        few = min(4 * FEWEST_TERMS, self._most_terms)
+        yield self._plain(grid, t, few)
+        if any(delay < 2 * t for delay in self._renewal.delays):
+            with suppress(NumericError):  # too many kinks, and the plain series may yet converge
+                yield self._kink_sum(t, t, grid.damping)
+                terms = few
+                while terms <= self._most_terms:
+                    yield self._mended(grid, t, terms)
+                    terms *= 4
+        yield self._plain(grid, t, self._most_terms)
+
+    def _sampled(self, grid: Grid, terms: int) -> Complex:
+        known = self._samples.get(grid, np.empty(0, dtype=complex))
+        if len(known) < terms:
+            frequencies = grid.frequencies(terms)[len(known) :]
+            more = self._renewal.transform(grid.line, frequencies)
+            known = self._samples[grid] = np.append(known, more)
+        return self._integrated(grid, known[:terms, None])
+
+    def _integrated(self, grid: Grid, samples: Complex) -> Complex:
+        return samples / (grid.damping + 1j * grid.frequencies(len(samples))[:, None]) ** self._integrations
+
+    def _saddle(self, t: float) -> Grid | None:
+        """The grid on which the terms are smallest: just right of the minimum of F(s) exp(st) for real s."""
+        scale = scale_of(t, 8)
+
+        def height(rung: int) -> float:
+            if rung <= 0 and self._integrations:
+                return math.inf
+            try:
+                sample = self._sampled(Grid(scale, rung / scale), 1)[0, 0].real
+            except NumericError:  # overflow
+                return math.inf
+            return math.log(sample) + rung if sample > 0 else math.inf
+
+        rung, stride = 4, 4
+        for direction in (1, -1):
+            while abs(rung) < 300 and height(rung + direction * stride) < height(rung) - 1e-3:
+                rung, stride = rung + direction * stride, 2 * stride
+        while stride := stride // 2:
+            rung = min((rung, rung - stride, rung + stride), key=height)
+        if height(rung) == math.inf or 0 <= rung <= 2:
+            return None
+        return Grid(scale, (rung + 4) / scale)
+
+    def _plain(self, grid: Grid, t: float, most: int) -> Approximation:
+        terms = FEWEST_TERMS
+        ripple = self._resonance(terms * grid.spacing / 4, grid.scale)
+        while terms * grid.spacing / 2 < ripple and terms <= most:
+            terms *= 2
+        result = _UNKNOWN
+        while terms <= most:
+            (value,), (truncation,), (floor,) = summed(grid, self._sampled(grid, terms), np.array([t]))
+            result = Approximation(float(value), float(truncation + floor))
+            if truncation <= max(_TARGET / 10 * abs(value), floor):
+                break
+            terms *= 2
+        return result
+
+    def _sample_kinks(self, grid: Grid, terms: int, until: float) -> Kinks:
+        kinks = self._renewal.kinks(grid.line, grid.frequencies(terms), until)
+        return Kinks(kinks.delays, self._integrated(grid, kinks.transforms))
+
+    def _until(self, t: float) -> float:
+        return scale_of(t * (1 + 2 * _SAME_TIME), 2)
+
+    def _kink_sum(self, t: float, reach: float, damping: float) -> Approximation:
+        """The sum at t of the functions that start at the kinks within reach before it."""
+        until = self._until(t)
+        value = error = 0.0
+        if not self._integrations:
+            jumps = self._jumps(until)
+            for jump in np.concatenate(list(jumps.values()))[_ages(t, list(jumps)) == 0].real:
+                value, error = value + jump, error + 1e-14 * abs(jump)
+        # A kink's function is found on the scale of its age. Smaller scales know of fewer kinks, never of more.
+        scale = scale_of(reach)
+        ages = _ages(t, self._kinks(Grid(scale, DAMPING / scale), FEWEST_TERMS, until).delays)
+        for scale in {scale_of(age) for age in ages if 0 < age <= reach}:
+            part = self._octave_sum(t, scale, min(scale, reach), damping)
+            value, error = value + part.value, error + part.error
+        return Approximation(float(value), float(error))
+
+    def _octave_sum(self, t: float, scale: float, oldest: float, damping: float) -> Approximation:
+        """The same for ages above half the scale. Functions that grow fast need more damping, and decayed ones less."""
+        values: dict[float, Approximation] = {}
+        error = math.inf
+        rungs = [DAMPING * 2**k / scale for k in range(6)]
+        for rung in [damping + 4 / scale] * (damping < 0) + rungs:
+            grid, terms = Grid(scale, rung), FEWEST_TERMS
+            while True:
+                kinks = self._kinks(grid, terms, self._until(t))
+                ages = _ages(t, kinks.delays)
+                mine = (ages > scale / 2) & (ages <= oldest)
+                sums = summed(grid, kinks.transforms[:, mine], ages[mine])
+                terms *= 2
+                if sums.truncation.sum() <= 30 * sums.floor.sum() or terms > min(self._most_terms, 4096):
+                    break
+            for age, value, own_error in zip(ages[mine], sums.values, sums.truncation + sums.floor, strict=True):
+                if age not in values or own_error < values[age].error:
+                    values[age] = Approximation(value, own_error)
+            before, error = error, sum(each.error for each in values.values())
+            if error <= 3e-11 * sum(abs(each.value) for each in values.values()) or before / 2 < error < math.inf:
+                break
+        return Approximation(sum(each.value for each in values.values()), error)
+
+    def _mended(self, grid: Grid, t: float, terms: int) -> Approximation:
+        """The plain series, with each nearby kink's blurred function exchanged for the true one.
+
+        The kinks' functions are large and cancel, but over a short reach they have little time to grow.
+        """
+        results = []
+        for count in (terms // 2, terms):
+            (value,), _, (error,) = summed(grid, self._sampled(grid, count), np.array([t]))
+            reach = grid.reach(count)
+            near = Grid(reach, DAMPING / reach + max(grid.damping, 0))
+            kinks = self._kinks(near, FEWEST_TERMS // 2, self._until(t + reach))
+            ages = _ages(t, kinks.delays)
+            mine = np.abs(ages) <= reach
+            blurs, rounding = blurred(near, kinks.transforms[:, mine], ages[mine], grid, count)
+            true = self._kink_sum(t, reach, grid.damping)
+            results.append(Approximation(value - blurs.sum() + true.value, error + rounding.sum() + true.error))
+        coarse, fine = results
+        return Approximation(float(fine.value), float(fine.error + 2 * abs(fine.value - coarse.value)))
+
+
+def _ages(t: float, delays: list[Fraction]) -> Array:
+    now = exact(t)
+    ages = np.array([float(now - delay) for delay in delays])
+    return np.where(np.abs(ages) <= _SAME_TIME * t, 0.0, ages)

@@ -1,0 +1,186 @@
+"""The Laplace transform F(s) of the chance of being in some states, from the Markov renewal equations."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from relc.runtime.errors import NumericError
+from relc.runtime.graphs import communicating_classes, reachable
+from relc.runtime.laws import Array
+from relc.runtime.process import Mask, Process
+from relc.runtime.transient.blocks import ANYWHERE, LOST, WANTED, Block, Line, blocks
+from relc.runtime.transient.filon import Complex
+from relc.runtime.transient.stopping import stopped
+
+_CHUNK_ENTRIES = 2**21
+_MOST_KINKS = 12_000
+_MOST_PRODUCTS = 2e9
+
+
+class Kinks(NamedTuple):
+    """F(s) = Σ exp(-s delay) F_delay(s), where each F_delay is the transform of a function without kinks."""
+
+    delays: list[Fraction]
+    transforms: Complex  # [frequency, delay]
+
+
+def exact(time: float) -> Fraction:
+    """The decimal that was meant, so that three times 0.1 is 0.3."""
+    return Fraction(repr(float(time)))
+
+
+class Renewal:
+    def __init__(self, process: Process, wanted: Mask) -> None:
+        going = reachable(process.target, process.source, wanted)
+        going &= reachable(process.source, process.target, process.start > 0)
+        process, wanted = stopped(process, going), np.append(wanted[going], False)
+        plain = process.clocks_in(process.running) == 0
+        fresh = plain | (process.start > 0)
+        fresh[process.target[process.clocks_in(process.kept) == 0]] = True
+        self._number = np.cumsum(fresh) - 1
+        self.size = int(fresh.sum()) - 1
+        self._start, self._plain = process.start[fresh][:-1], plain[fresh][:-1]
+        # A state with no clock keeps its rates as its row: that is its transform times (s + its total rate).
+        rows = np.zeros((self.size + 1, self.size + 3))
+        moves = plain[process.source] & (process.source != process.target)
+        places = self._number[process.source[moves]], self._number[process.target[moves]]
+        np.add.at(rows, places, process.weight[moves])
+        rows[:, WANTED], rows[:, ANYWHERE] = (wanted & plain)[fresh], plain[fresh]
+        self._rows = rows[:-1]
+        self._blocks = list(blocks(process, wanted, fresh))
+        self.delays = sorted({time for block in self._blocks for time in block.breaks if time})
+        self._chunk = max(1, min(1024, _CHUNK_ENTRIES // max(self.size, 1) ** 2))
+
+    def transform(self, line: Line, frequencies: Array) -> Complex:
+        """F on a line. It is nan at a frequency of 0 if the line is left of a pole."""
+        values = []
+        for chunk in self._chunks(frequencies):
+            rows = self._kernel(line, chunk)
+            inverse = _resolvent(rows, line.damping + 1j * chunk)
+            values.append((self._start @ inverse * rows[..., WANTED]).sum(axis=1))
+        return np.concatenate(values)
+
+    def kinks(self, line: Line, frequencies: Array, until: float) -> Kinks:
+        """The terms of F with delays up to a time."""
+        found = []
+        for chunk in self._chunks(frequencies):
+
+            def rows(delay: float, chunk: Array = chunk) -> Complex:
+                base = np.zeros_like(self._rows) if delay else self._rows
+                return self._assembled(base, len(chunk), delay, lambda block: block.delayed_part(delay, line, chunk))
+
+            found.append(self._expanded(rows, line.damping + 1j * chunk, until, len(frequencies)))
+        delays = sorted(set().union(*found))
+        columns = [
+            np.column_stack([terms.get(delay, np.zeros_like(terms[Fraction(0)])) for delay in delays])
+            for terms in found
+        ]
+        return Kinks(delays, np.concatenate(columns))
+
+    def jumps(self, until: float) -> dict[Fraction, Complex]:
+        """The jump at each kink up to a time."""
+
+        def rows(delay: float) -> Complex:
+            base = np.zeros_like(self._rows)
+            if not delay:
+                base[:, WANTED:] = self._rows[:, WANTED:]
+            return self._assembled(base, 1, delay, lambda block: block.jump(delay))
+
+        return self._expanded(rows, np.ones(1, dtype=complex), until, 1)
+
+    def resonance(self, lowest: float, t: float) -> float:
+        """A frequency beyond which no cycle of states keeps its rhythm until t, if one does above `lowest`.
+
+        Such a ripple is invisible at lower frequencies, so a series that stops short of it only seems to converge.
+        """
+        highest = 32 / min((block.shortest for block in self._blocks), default=math.inf)
+        if highest <= lowest:
+            return 0.0
+        frequencies = np.append(0.0, np.geomspace(lowest, highest, 2 + int(math.log2(highest / lowest))))
+        line = Line(1 / t, highest, 32 * t)
+        rows = self._kernel(line, frequencies)
+        s = (line.damping + 1j * frequencies)[:, None]
+        rows /= np.where(self._plain, s + self._rows[:, :WANTED].sum(axis=1), 1)[..., None]
+        stays = rows[0, :, ANYWHERE].real
+        for frequency, moves in zip(frequencies[:0:-1], np.abs(rows[:0:-1, :, :LOST]), strict=True):
+            steady = moves.sum(axis=1) > 0.4
+            moves = (moves * np.exp(np.minimum(40 * stays / t, 0.5))[:, None])[np.ix_(steady, steady)]
+            lags = np.minimum(frequency * stays[steady], math.pi)
+            classes = communicating_classes(len(moves), *np.nonzero(moves > 1e-3))
+            for number in np.flatnonzero(np.bincount(classes, lags) >= 3):
+                cycle = np.ix_(classes == number, classes == number)
+                if np.abs(np.linalg.eigvals(moves[cycle])).max() >= 1:
+                    return math.inf if frequency == frequencies[-1] else 2 * float(frequency)
+        return 0.0
+
+    def _chunks(self, frequencies: Array) -> Iterator[Array]:
+        return (frequencies[first : first + self._chunk] for first in range(0, len(frequencies), self._chunk))
+
+    def _kernel(self, line: Line, frequencies: Array) -> Complex:
+        return self._assembled(self._rows, len(frequencies), 0.0, lambda block: block.transform(line, frequencies))
+
+    def _assembled(self, base: Array, count: int, delay: float, part: Callable[[Block], Complex]) -> Complex:
+        rows = np.repeat(base[None].astype(complex), count, axis=0)
+        for block in self._blocks:
+            if delay in block.breaks:
+                columns = np.append(self._number[block.targets], [LOST, WANTED, ANYWHERE])
+                rows[:, self._number[block.starts, None], columns] = part(block)
+        return rows
+
+    def _expanded(
+        self, rows: Callable[[float], Complex], s: Complex, until: float, samples: int
+    ) -> dict[Fraction, Complex]:
+        """Solve the equations as a power series in the factors exp(-s delay), earliest term first."""
+        delays = [delay for delay in self.delays if delay <= until]
+        unit = math.lcm(*(exact(delay).denominator for delay in delays))
+        last = math.floor(exact(until) * unit)
+        first = rows(0.0)
+        inverse = _resolvent(first, s)
+        pending = {0: inverse @ first[..., WANTED, None]}
+        steps = {}
+        for delay in delays:
+            solved, step = inverse @ rows(delay), int(exact(delay) * unit)
+            pending[step], steps[step] = solved[..., WANTED, None], np.ascontiguousarray(solved[..., :LOST])
+        most = min(_MOST_KINKS, _MOST_PRODUCTS / (samples * self.size**2 * max(1, len(steps))))
+        queue, terms, largest = sorted(pending), {}, np.zeros((self.size, 1))
+        while queue:
+            time = heapq.heappop(queue)
+            term = pending.pop(time)
+            terms[Fraction(time, unit)] = term[..., 0] @ self._start
+            if len(terms) > most:
+                raise NumericError("the fixed times cause too many kinks before this time")
+            sizes = np.abs(term[:: max(1, len(term) // 8)]).max(axis=0)
+            largest = np.fmax(largest, sizes)
+            if not np.any(sizes > 1e-80 * largest):
+                continue
+            for step, matrix in steps.items():
+                if time + step in pending:
+                    pending[time + step] = pending[time + step] + matrix @ term
+                elif time + step <= last:
+                    pending[time + step] = matrix @ term
+                    heapq.heappush(queue, time + step)
+        return terms
+
+
+def _resolvent(rows: Complex, s: Complex) -> Complex:
+    # What a row lacks of 1 is known without subtraction, so nothing cancels at small s.
+    deficits = rows[..., LOST] + s[:, None] * rows[..., ANYWHERE]
+    return _inverse(rows[..., :LOST], deficits, s.imag == 0)
+
+
+def _inverse(moves: Complex, deficits: Complex, real: Mask) -> Complex:
+    """(I - moves)^-1 by block elimination, each pivot being a sum of exits (Grassmann, Taksar and Heyman)."""
+    half = deficits.shape[-1] // 2
+    if half == 0:
+        return np.where(real[:, None] & (deficits.real <= 0), np.nan, 1 / deficits)[..., None]
+    out, back = moves[:, :half, half:], moves[:, half:, :half]
+    first = _inverse(moves[:, :half, :half], deficits[:, :half] + out.sum(axis=-1), real)
+    crossing, returning = first @ out, back @ first
+    later = deficits[:, half:] + (returning @ deficits[:, :half, None])[..., 0]
+    second = _inverse(moves[:, half:, half:] + back @ crossing, later, real)
+    corner = crossing @ second
+    return np.block([[first + corner @ returning, corner], [second @ returning, second]])
