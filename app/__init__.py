@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from relc.model import load as load
     from relc.model import loads as loads
     from relc.render.diagrams.diagram import Diagram as Diagram
+    from relc.simulation import Simulation as Simulation
     from relc.solution import Solution as Solution
     from relc.solver import Solver as Solver
     from relc.studies.comparison import Comparison as Comparison
@@ -29,6 +30,7 @@ _HOMES = {
     "Diagram": "render.diagrams.diagram",
     "Model": "model",
     "RelcError": "dsl.diagnostics",
+    "Simulation": "simulation",
     "Solution": "solution",
     "Solver": "solver",
     "Verdict": "compiler.claims.verdicts",

@@ -21,18 +21,23 @@ from relc.dsl.studies import read_relation
 from relc.solution import Solution
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     import networkx as nx
     from numpy.typing import ArrayLike
 
     from relc.compiler.claims.verdicts import Verdict
     from relc.derivation import Derivation
     from relc.render.diagrams.diagram import Diagram
+    from relc.simulation import Simulation
     from relc.solver import Solver
     from relc.studies.comparison import Comparison
     from relc.studies.cutoff import Cutoffs
     from relc.studies.optimum import Optimum
     from relc.studies.sensitivity import Sensitivity
     from relc.studies.sweep import Sweep
+
+PRECISION, BUDGET = 0.02, 4e8  # of a simulation: the relative half-width to aim for, and the most events
 
 
 class Model:
@@ -150,6 +155,20 @@ class Model:
 
         grid = grid_of([self._checked, other._checked], vary)
         return Comparison(self._structure, other._structure, self._measures_named(measures), grid)
+
+    def simulate(
+        self,
+        *measures: str,
+        seed: int | None = None,
+        precision: float = PRECISION,
+        budget: float = BUDGET,
+        executor: "Executor | None" = None,
+    ) -> "Simulation":
+        """Estimates of some measures, or of all, with 95% intervals. `executor` may also be a Dask client."""
+        from relc.simulation import Simulation, checked_effort
+
+        names = self._measures_named(measures) or self.measures
+        return Simulation(self._checked, names, checked_effort(seed, precision, budget), executor)
 
     def report(self, path: str | os.PathLike[str]) -> tuple[Diagnostic, ...]:
         """Writes the whole study as .html, or as .tex with its figures beside it. Returns any warnings."""

@@ -1,0 +1,81 @@
+"""What `Model.simulate` returns."""
+
+import math
+import numbers
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+
+from relc.compiler.simulation import Effort, simulate
+from relc.dsl.diagnostics import RelcError, error
+from relc.dsl.model import Model
+from relc.render.tables import Table, format_number
+from relc.render.units import measure_units
+from relc.runtime.simulation.estimates import Estimate
+from relc.studies.result import Tabulated
+
+LEAST_BUDGET = 1e6
+
+
+class Simulation(Tabulated, Mapping[str, float]):
+    """Each measure's estimate, by its name in any spelling: NaN where what it depends on was never seen.
+
+    `intervals` holds the 95% intervals. `status` says of each measure "exact", "converged", "imprecise" (a valid
+    interval, but wider than asked) or "unresolved" (too little was seen, and the interval is only a bound).
+    """
+
+    def __init__(self, model: Model, names: Sequence[str], effort: Effort, executor: Executor | None) -> None:
+        if hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+        if executor is not None and not hasattr(executor, "submit"):
+            raise error("the executor must be a `concurrent.futures.Executor` or a Dask client")
+        self._model, self.seed = model, effort.seed
+        self._estimates, self.events, self.warnings = simulate(model, names, effort, executor)
+        self.intervals = {name: estimate.interval for name, estimate in self._estimates.items()}
+        self.status = {name: _status(estimate, effort.precision) for name, estimate in self._estimates.items()}
+
+    def __getitem__(self, name: str) -> float:
+        try:
+            return self._estimates[self._model.measure_named(str(name))].value
+        except RelcError:
+            raise KeyError(name) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._estimates)
+
+    def __len__(self) -> int:
+        return len(self._estimates)
+
+    def __repr__(self) -> str:
+        return f"Simulation({dict(self)}, seed={self.seed})"
+
+    def _tables(self) -> list[Table]:
+        units = measure_units(self._model)
+        rows = [(name, *self._cells(name), units[name], self._model.measures[name].description) for name in self]
+        headings = ("Measure", "Estimate", "95% interval", "Note", "Unit", "Description")
+        return [Table(self._model.title, headings, rows, numeric=[1]).without_empty_columns()]
+
+    def _cells(self, name: str) -> tuple[str, str, str]:
+        value, (low, high), status = self[name], self.intervals[name], self.status[name]
+        if status == "exact":
+            return format_number(value), "", status
+        size, width = max(abs(low), abs(high)), high - low
+        digits = min(12, 2 + math.ceil(math.log10(size / width))) if 0 < width < math.inf else 3
+        shown = [format_number(number, digits=max(digits, 3)) for number in (value, low, high)]
+        return shown[0], f"{shown[1]} to {shown[2]}", "" if status == "converged" else status
+
+
+def checked_effort(seed: int | None, precision: float, budget: float) -> Effort:
+    if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
+        raise error(f"the seed must be a whole number, 0 or more, not {seed!r:.40}")
+    if not (isinstance(precision, numbers.Real) and 0 < precision < 1):
+        raise error(f"the precision must lie between 0 and 1, not {precision!r:.40}", help="for ±2%, give 0.02")
+    if not (isinstance(budget, numbers.Real) and LEAST_BUDGET <= budget < 1e18):
+        raise error(f"the budget must be from 1e6 to 1e18 events, not {budget!r:.40}", help="give one such as 1e9")
+    return Effort(secrets.randbelow(10**9) if seed is None else int(seed), float(precision), int(budget))
+
+
+def _status(estimate: Estimate, precision: float) -> str:
+    if estimate.doubt:
+        return "unresolved"
+    return "exact" if estimate.is_exact else "converged" if estimate.is_within(precision) else "imprecise"
