@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
 from relc.runtime.laws import Array, Deterministic, Erlang, Gamma, Law, Lognormal, Mixture, Uniform, Weibull
+
+
+def exact(time: float) -> Fraction:
+    """The decimal that was meant, so that three times 0.1 is 0.3."""
+    return Fraction(repr(float(time)))
 
 
 def parts(law: Law, share: float = 1.0) -> Iterator[tuple[float, Law]]:

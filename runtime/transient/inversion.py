@@ -14,12 +14,14 @@ import numpy as np
 
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Array
+from relc.runtime.transient.densities import exact
 from relc.runtime.transient.filon import Complex
-from relc.runtime.transient.renewal import Kinks, Renewal, exact
+from relc.runtime.transient.renewal import Kinks, Renewal
 from relc.runtime.transient.series import DAMPING, FEWEST_TERMS, MOST_TERMS, Grid, blurred, scale_of, summed
 from relc.runtime.transient.shares import Approximation
 
 _TARGET = 1e-9
+_PART_TARGET = 3e-11
 _SAME_TIME = 1e-15  # relative: a time this close to a kink is at it
 _MOST_PRODUCTS = 2e10
 _UNKNOWN = Approximation(0.0, math.inf)
@@ -54,10 +56,14 @@ class Inversion:
     def _attempts(self, t: float) -> Iterator[Approximation]:
         grid = Grid(scale_of(t), DAMPING / scale_of(t))
         first = summed(grid, self._sampled(grid, FEWEST_TERMS), np.array([t]))
+        if first.floor[0] + first.truncation[0] > 1e-3 * first.values[0] and self._impossible(t):
+            yield Approximation(0.0, 0.0)
         if first.floor[0] > _TARGET / 4 * (abs(first.values[0]) - first.truncation[0] / 10):
             grid = self._saddle(t) or grid
         few = min(4 * FEWEST_TERMS, self._most_terms)
         yield self._plain(grid, t, few)
+        if self._impossible(t):
+            yield Approximation(0.0, 0.0)
         if any(delay < 2 * t for delay in self._renewal.delays):
             with suppress(NumericError):  # too many kinks, and the plain series may yet converge
                 yield self._kink_sum(t, t, grid.damping)
@@ -66,6 +72,12 @@ class Inversion:
                     yield self._mended(grid, t, terms)
                     terms *= 4
         yield self._plain(grid, t, self._most_terms)
+
+    def _impossible(self, t: float) -> bool:
+        if not self._renewal.delays:
+            return False
+        support, now = self._renewal.support, exact(float(f"{t:.15g}"))
+        return not (support.possible_before(now) if self._integrations else support.possible_at(now))
 
     def _sampled(self, grid: Grid, terms: int) -> Complex:
         known = self._samples.get(grid, np.empty(0, dtype=complex))
@@ -133,12 +145,12 @@ class Inversion:
         # A kink's function is found on the scale of its age. Smaller scales know of fewer kinks, never of more.
         scale = scale_of(reach)
         ages = _ages(t, self._kinks(Grid(scale, DAMPING / scale), FEWEST_TERMS, until).delays)
-        for scale in {scale_of(age) for age in ages if 0 < age <= reach}:
-            part = self._octave_sum(t, scale, min(scale, reach), damping)
+        for scale in sorted({scale_of(age) for age in ages if 0 < age <= reach}, reverse=True):
+            part = self._octave_sum(t, scale, min(scale, reach), damping, max(error / 4, _PART_TARGET * abs(value)))
             value, error = value + part.value, error + part.error
         return Approximation(float(value), float(error))
 
-    def _octave_sum(self, t: float, scale: float, oldest: float, damping: float) -> Approximation:
+    def _octave_sum(self, t: float, scale: float, oldest: float, damping: float, enough: float) -> Approximation:
         """The same for ages above half the scale. Functions that grow fast need more damping, and decayed ones less."""
         values: dict[float, Approximation] = {}
         error = math.inf
@@ -151,13 +163,14 @@ class Inversion:
                 mine = (ages > scale / 2) & (ages <= oldest)
                 sums = summed(grid, kinks.transforms[:, mine], ages[mine])
                 terms *= 2
-                if sums.truncation.sum() <= 30 * sums.floor.sum() or terms > min(self._most_terms, 4096):
+                allowed = max(enough, _PART_TARGET * np.abs(sums.values).sum()) / 2
+                if sums.truncation.sum() <= max(allowed, 30 * sums.floor.sum()) or terms > min(self._most_terms, 4096):
                     break
             for age, value, own_error in zip(ages[mine], sums.values, sums.truncation + sums.floor, strict=True):
                 if age not in values or own_error < values[age].error:
                     values[age] = Approximation(value, own_error)
             before, error = error, sum(each.error for each in values.values())
-            if error <= 3e-11 * sum(abs(each.value) for each in values.values()) or before / 2 < error < math.inf:
+            if error <= 2 * allowed or before / 2 < error < math.inf:
                 break
         return Approximation(sum(each.value for each in values.values()), error)
 

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.runtime.errors import NumericError
-from relc.runtime.graphs import communicating_classes, reachable
+from relc.runtime.graphs import reachable
 from relc.runtime.laws import Array
 from relc.runtime.process import Mask, Process
 from relc.runtime.transient.blocks import ANYWHERE, LOST, WANTED, Block, Line, blocks
+from relc.runtime.transient.densities import exact
 from relc.runtime.transient.filon import Complex
 from relc.runtime.transient.stopping import stopped
+from relc.runtime.transient.support import Support
 
 _CHUNK_ENTRIES = 2**21
 _MOST_KINKS = 12_000
@@ -28,16 +30,12 @@ class Kinks(NamedTuple):
     transforms: Complex  # [frequency, delay]
 
 
-def exact(time: float) -> Fraction:
-    """The decimal that was meant, so that three times 0.1 is 0.3."""
-    return Fraction(repr(float(time)))
-
-
 class Renewal:
     def __init__(self, process: Process, wanted: Mask) -> None:
         going = reachable(process.target, process.source, wanted)
         going &= reachable(process.source, process.target, process.start > 0)
         process, wanted = stopped(process, going), np.append(wanted[going], False)
+        self.support = Support(process, wanted)
         plain = process.clocks_in(process.running) == 0
         fresh = plain | (process.start > 0)
         fresh[process.target[process.clocks_in(process.kept) == 0]] = True
@@ -60,7 +58,7 @@ class Renewal:
         values = []
         for chunk in self._chunks(frequencies):
             rows = self._kernel(line, chunk)
-            inverse = _resolvent(rows, line.damping + 1j * chunk)
+            inverse = self._resolvent(rows, line.damping + 1j * chunk)
             values.append((self._start @ inverse * rows[..., WANTED]).sum(axis=1))
         return np.concatenate(values)
 
@@ -106,15 +104,16 @@ class Renewal:
         s = (line.damping + 1j * frequencies)[:, None]
         rows /= np.where(self._plain, s + self._rows[:, :WANTED].sum(axis=1), 1)[..., None]
         stays = rows[0, :, ANYWHERE].real
-        for frequency, moves in zip(frequencies[:0:-1], np.abs(rows[:0:-1, :, :LOST]), strict=True):
-            steady = moves.sum(axis=1) > 0.4
-            moves = (moves * np.exp(np.minimum(40 * stays / t, 0.5))[:, None])[np.ix_(steady, steady)]
-            lags = np.minimum(frequency * stays[steady], math.pi)
-            classes = communicating_classes(len(moves), *np.nonzero(moves > 1e-3))
-            for number in np.flatnonzero(np.bincount(classes, lags) >= 3):
-                cycle = np.ix_(classes == number, classes == number)
-                if np.abs(np.linalg.eigvals(moves[cycle])).max() >= 1:
-                    return math.inf if frequency == frequencies[-1] else 2 * float(frequency)
+        # With this growth, a pole whose ripple lasts until t shows as an eigenvalue that circles 0 beyond 1.
+        growth = np.exp(np.minimum(40 * stays / t, 0.5))[:, None]
+        for frequency, moves in zip(frequencies[:0:-1], rows[:0:-1, :, :LOST], strict=True):
+            steady = np.abs(moves).sum(axis=1) > 0.4
+            moves, lags = (moves * growth)[np.ix_(steady, steady)], frequency * stays[steady]
+            if lags.sum() < 1.5 or np.abs(moves).sum(axis=1).max() < 1:
+                continue
+            roots = np.linalg.eigvals(moves)
+            if np.any((np.abs(roots) >= 1) & (np.angle(roots) % (2 * math.pi) <= 2 * lags.max())):
+                return math.inf if frequency == frequencies[-1] else 2 * float(frequency)
         return 0.0
 
     def _chunks(self, frequencies: Array) -> Iterator[Array]:
@@ -139,7 +138,7 @@ class Renewal:
         unit = math.lcm(*(exact(delay).denominator for delay in delays))
         last = math.floor(exact(until) * unit)
         first = rows(0.0)
-        inverse = _resolvent(first, s)
+        inverse = self._resolvent(first, s)
         pending = {0: inverse @ first[..., WANTED, None]}
         steps = {}
         for delay in delays:
@@ -165,22 +164,24 @@ class Renewal:
                     heapq.heappush(queue, time + step)
         return terms
 
+    def _resolvent(self, rows: Complex, s: Complex) -> Complex:
+        # What a row lacks of 1 is known without subtraction, so nothing cancels at small s.
+        deficits = rows[..., LOST] + s[:, None] * rows[..., ANYWHERE]
+        units = np.where(self._plain, s[:, None] + self._rows[:, :WANTED].sum(axis=1), 1)
+        return _inverse(units, rows[..., :LOST], deficits, s.imag == 0)
 
-def _resolvent(rows: Complex, s: Complex) -> Complex:
-    # What a row lacks of 1 is known without subtraction, so nothing cancels at small s.
-    deficits = rows[..., LOST] + s[:, None] * rows[..., ANYWHERE]
-    return _inverse(rows[..., :LOST], deficits, s.imag == 0)
 
-
-def _inverse(moves: Complex, deficits: Complex, real: Mask) -> Complex:
-    """(I - moves)^-1 by block elimination, each pivot being a sum of exits (Grassmann, Taksar and Heyman)."""
+def _inverse(units: Complex, moves: Complex, deficits: Complex, real: Mask) -> Complex:
+    """(diag(units) - moves)^-1 by block elimination. A small pivot is a sum of exits (Grassmann, Taksar and Heyman)."""
     half = deficits.shape[-1] // 2
     if half == 0:
-        return np.where(real[:, None] & (deficits.real <= 0), np.nan, 1 / deficits)[..., None]
+        # Left of the imaginary axis that sum has large terms of both signs, so it is not used needlessly.
+        pivots = np.where(np.abs(moves[:, 0]) < 0.9 * np.abs(units), units - moves[:, 0], deficits)
+        return np.where(real[:, None] & (pivots.real <= 0), np.nan, 1 / pivots)[..., None]
     out, back = moves[:, :half, half:], moves[:, half:, :half]
-    first = _inverse(moves[:, :half, :half], deficits[:, :half] + out.sum(axis=-1), real)
+    first = _inverse(units[:, :half], moves[:, :half, :half], deficits[:, :half] + out.sum(axis=-1), real)
     crossing, returning = first @ out, back @ first
     later = deficits[:, half:] + (returning @ deficits[:, :half, None])[..., 0]
-    second = _inverse(moves[:, half:, half:] + back @ crossing, later, real)
+    second = _inverse(units[:, half:], moves[:, half:, half:] + back @ crossing, later, real)
     corner = crossing @ second
     return np.block([[first + corner @ returning, corner], [second @ returning, second]])

@@ -1,0 +1,91 @@
+"""Whether the process can be in the wanted states at all at a time. No series can tell an exact 0 from a tiny value."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from relc.runtime.laws import Deterministic, Law, Uniform
+from relc.runtime.process import RATE, Mask, Process
+from relc.runtime.transient.densities import exact, parts
+
+Time = Fraction | float  # a float only for infinity
+_MOST_STEPS = 30_000
+
+
+class _Span(NamedTuple):
+    """One instant if the ends are equal, or else the open interval."""
+
+    low: Time
+    high: Time
+
+
+class Support:
+    """Follows the spans of time in which each state can be entered afresh. In doubt, it errs towards "possible"."""
+
+    def __init__(self, process: Process, wanted: Mask) -> None:
+        self._process, self._wanted = process, wanted
+        self._periods: dict[int, tuple[Time, bool, set[tuple[_Span, int]]]] = {}
+
+    def possible_at(self, t: Fraction) -> bool:
+        for entered, state in self._entries(t):
+            if state < 0 or (entered.low == entered.high == t and self._wanted[state]):
+                return True
+            longest, visits, _ = self._period(state)
+            if visits and entered.low < t < entered.high + longest:
+                return True
+        return False
+
+    def possible_before(self, t: Fraction) -> bool:
+        return any(state < 0 or (entered.low < t and self._period(state)[1]) for entered, state in self._entries(t))
+
+    def _entries(self, t: Fraction) -> Iterator[tuple[_Span, int]]:
+        """The spans that begin by t with their states, earliest first; the state is -1 if there are too many."""
+        queue = [(_Span(Fraction(0), Fraction(0)), state) for state in np.flatnonzero(self._process.start).tolist()]
+        latest: dict[int, _Span] = {}
+        for _ in range(_MOST_STEPS):
+            if not queue:
+                return
+            span, state = heapq.heappop(queue)
+            known = latest.get(state)
+            if known and (span == known or (span.low < known.high and min(span.high, t + 1) <= known.high)):
+                continue
+            latest[state] = span
+            yield span, state
+            for (low, high), target in self._period(state)[2]:
+                if span.low + low <= t:
+                    heapq.heappush(queue, (_Span(span.low + low, span.high + high), target))
+        yield _Span(t, t), -1
+
+    def _period(self, start: int) -> tuple[Time, bool, set[tuple[_Span, int]]]:
+        """From a fresh start: the longest a period lasts, whether it can visit a wanted state, and its ways out."""
+        if start not in self._periods:
+            process = self._process
+            clocks = process.clock_sets[process.running[start]]
+            spans = {clock: [_span(part) for _, part in parts(process.laws[clock])] for clock in clocks}
+            longest = min((max(span.high for span in own) for own in spans.values()), default=math.inf)
+            spans[RATE] = [_Span(Fraction(0), longest)]
+            inner = process.clocks_in(process.kept) > 0
+            inside = np.arange(process.size) == start
+            while not inside[ahead := process.target[inner & inside[process.source]]].all():
+                inside[ahead] = True
+            leaving = ~inner & inside[process.source]
+            ways = {
+                (_Span(low, min(high, longest)), target)
+                for clock, target in zip(process.clock[leaving].tolist(), process.target[leaving].tolist(), strict=True)
+                for low, high in spans[clock]
+                if low <= longest
+            }
+            self._periods[start] = longest, bool(self._wanted[inside].any()), ways
+        return self._periods[start]
+
+
+def _span(law: Law) -> _Span:
+    if isinstance(law, Deterministic):
+        return _Span(exact(float(law.time)), exact(float(law.time)))
+    if isinstance(law, Uniform):
+        return _Span(exact(float(law.low)), exact(float(law.high)))
+    return _Span(Fraction(0), math.inf)

@@ -1,0 +1,217 @@
+"""Measures over time against series and transforms worked out by hand and evaluated with mpmath."""
+
+from functools import lru_cache
+
+import mpmath as mp
+import pytest
+from scipy.special import gammainc
+
+import relc
+from relc.runtime.errors import NumericError
+from relc.runtime.transient.solver import Transient
+
+UNIT = "state 0: up\nstate 1: chosen\n0 -> 1 rate {rate}\n1 -> 0 on g\nclock g ~ {law}\n"
+STANDBY = """state 0\nstate 1\nstate 2: chosen
+0 -> 1 rate {rate}\n1 -> 0 on g\n1 -> 2 rate {rate}\n2 -> 1 on g\nclock g ~ {law}\n"""
+LIFE = "state 0\nstate 1: chosen\n0 -> 1 on g\nclock g ~ {law}\n"
+INSPECTED = """state 0\nstate 1: chosen
+0 -> 1 rate {rate}\n0 -> 0 on g\n1 -> 0 on g\nclock g ~ det({every})\n"""
+
+
+@pytest.fixture(autouse=True)
+def digits():
+    with mp.workdps(60):
+        yield
+
+
+@lru_cache(None)
+def transient(text):
+    """The solver that the engine builds for the label `chosen`."""
+    built = []
+    original = Transient.__init__
+
+    def spy(self, *arguments):
+        original(self, *arguments)
+        built.append(self)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Transient, "__init__", spy)
+        relc.loads(text + "measure P = probability(chosen, 0)").solve()
+    return built[0]
+
+
+def check(estimate, value, whole=1):
+    """The smaller side is right to 1e-8, the error says so, and the error is honest."""
+    true, found = min((value, estimate.value), (whole - value, estimate.complement))
+    assert abs(found - true) <= estimate.error + 1e-15 * true + 1e-50
+    assert estimate.error <= 1e-8 * true + 1e-50
+
+
+def number(value):
+    return mp.mpf(str(value))
+
+
+def inverse(transform, t):
+    return mp.invertlaplace(transform, t, method="talbot", degree=90)
+
+
+def fixed_repair_uptime(rate, repair, t):
+    rate, repair, t = map(number, (rate, repair, t))
+    ups = [rate * (t - n * repair) for n in range(min(int(t / repair), 400) + 1)]
+    return mp.fsum(mp.exp(-x) * x**n / mp.factorial(n) for n, x in enumerate(ups))
+
+
+@pytest.mark.parametrize("rate", [1e-12, 0.02, 1])
+@pytest.mark.parametrize("t", [0, 1e-6, 9.999, 10, 10.000001, 10.001, 10.5, 20.01, 30, 100, 1000])
+def test_fixed_repair_around_its_kinks(rate, t):
+    check(transient(UNIT.format(rate=rate, law="det(10)")).probability(t), 1 - fixed_repair_uptime(rate, 10, t))
+
+
+@pytest.mark.parametrize("t", [5, 10, 10.001, 20, 95])
+def test_downtime_with_fixed_repair(t):
+    rate = number(0.02)
+    stays = [mp.gammainc(n + 1, 0, rate * (t - 10 * n), regularized=True) / rate for n in range(int(t / 10) + 1)]
+    check(transient(UNIT.format(rate=0.02, law="det(10)")).time_in(t), t - mp.fsum(stays), t)
+
+
+def weibull_transform(s):
+    shape = number(0.7)
+    return -mp.fsum(mp.gamma(n * shape + 1) / mp.factorial(n) * (-((10 * s) ** -shape)) ** n for n in range(1, 150))
+
+
+TRANSFORMS = {
+    "gamma(shape=0.5, rate=0.05)": lambda s: (1 + 20 * s) ** -0.5,
+    "gamma(shape=0.05, rate=0.01)": lambda s: (1 + 100 * s) ** number(-0.05),
+    "erlang(3, rate=0.25)": lambda s: (1 + 4 * s) ** -3,
+    "mixture(0.75: exp(1), 0.25: gamma(shape=2.5, rate=0.125))": lambda s: 0.75 / (1 + s) + 0.25 * (1 + 8 * s) ** -2.5,
+}
+
+
+@pytest.mark.parametrize("law", TRANSFORMS)
+@pytest.mark.parametrize(("rate", "t"), [(0.01, 1e-4), (0.01, 30), (0.01, 1e5), (1e-9, 1e6), (1e-14, 100), (1e3, 0.1)])
+def test_standby_unreliability(law, rate, t):
+    def failure(s, rate=number(rate)):
+        repaired = TRANSFORMS[law](s + rate)
+        return (rate / (s + rate)) ** 2 * (1 - repaired) / (1 - rate / (s + rate) * repaired) / s
+
+    check(transient(STANDBY.format(rate=rate, law=law)).survival(t), 1 - inverse(failure, t))
+
+
+@pytest.mark.parametrize("law", TRANSFORMS)
+@pytest.mark.parametrize(("rate", "t"), [(0.05, 30), (1e-9, 1e6), (1e3, 5)])
+def test_standby_downtime_through_a_via_state(law, rate, t):
+    def down(s, rate=number(rate)):
+        whole, alone = TRANSFORMS[law](s), TRANSFORMS[law](s + rate)
+        first = rate / (s + rate)
+        return first * ((1 - whole) / s - (1 - alone) / (s + rate)) / (1 - first * alone - whole + alone)
+
+    solver = transient(STANDBY.format(rate=rate, law=law))
+    check(solver.probability(t), inverse(down, t))
+    check(solver.time_in(t), inverse(lambda s: down(s) / s, t), t)
+
+
+@pytest.mark.parametrize("t", [0.01, 3])
+def test_weibull_repair(t):
+    up = inverse(lambda s: 1 / (s + 0.25 - 0.25 * weibull_transform(s)), t)
+    check(transient(UNIT.format(rate=0.25, law="weibull(shape=0.7, scale=10)")).probability(t), 1 - up)
+
+
+@pytest.mark.parametrize(
+    ("law", "survival", "times"),
+    [
+        ("weibull(shape=0.7, scale=10)", lambda t: mp.exp(-((t / 10) ** number(0.7))), [1e-30, 5, 2400]),
+        ("weibull(shape=3, scale=10)", lambda t: mp.exp(-((t / 10) ** 3)), [1e-8, 9, 36]),
+        ("lognormal(mu=1, sigma=0.5)", lambda t: mp.ncdf(2 - 2 * mp.log(t)), [0.02, 3, 50, 280]),
+        ("lognormal(mu=0, sigma=2)", lambda t: mp.ncdf(-mp.log(t) / 2), [1e-6, 1, 1e4, 1e8]),
+        ("uniform(5, 15)", lambda t: min(1, max(0, (15 - t) / 10)), [1, 5, 5.000001, 10, 14.99]),
+        ("det(10)", lambda t: int(t < 10), [0, 9.999999, 10, 11, 1000]),
+        ("mixture(0.5: det(0), 0.5: det(3))", lambda t: 0.5 * (t < 3), [0, 1, 3]),
+    ],
+)
+def test_a_single_life(law, survival, times):
+    for t in times:
+        check(transient(LIFE.format(law=law)).survival(t), survival(number(t)))
+
+
+@pytest.mark.parametrize(("rate", "t"), [(0.01, 10), (0.01, 20.01), (1e-13, 10.001), (1e-13, 30), (1e-6, 200), (2, 35)])
+def test_standby_with_fixed_repair(rate, t):
+    # With x = rate/(s + rate) and z = exp(-10 (s + rate)), the time to failure has the transform x²(1 - z)/(1 - xz).
+    def term(stages, repairs, rate=number(rate)):
+        left = max(0, number(t) - 10 * repairs)
+        return mp.exp(-10 * rate * repairs) * mp.gammainc(stages, 0, rate * left, regularized=True)
+
+    failed = mp.fsum(term(n + 2, n) - term(n + 2, n + 1) for n in range(int(t / 10) + 1))
+    check(transient(STANDBY.format(rate=rate, law="det(10)")).survival(t), 1 - failed)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 10), (5, 15), (9.99, 10.01)])
+@pytest.mark.parametrize("t", [5, 10, 10.01, 15.001, 20, 30, 100])
+def test_uniform_repair(low, high, t):
+    # The n-th term of the transform is (rate/width)^n (exp(-s low) - exp(-s high))^n / (s^n (s + rate)^(n + 1)).
+    rate, a, b = number(0.05), number(low), number(high)
+    with mp.workdps(120):
+        up = mp.fsum(
+            (rate / (b - a)) ** n * (-1) ** k * mp.binomial(n, k) * x ** (2 * n) / mp.factorial(2 * n)
+            * mp.hyp1f1(n + 1, 2 * n + 1, -rate * x)
+            for n in range(45)
+            for k in range(n + 1)
+            if (x := number(t) - (n - k) * a - k * b) > 0
+        )  # fmt: skip
+    check(transient(UNIT.format(rate=0.05, law=f"uniform({low}, {high})")).probability(t), 1 - up)
+
+
+@pytest.mark.parametrize("t", [3, 3.000001, 7.1, 10.1, 14.21])
+def test_mixture_of_two_fixed_times_and_a_singular_density(t):
+    def term(threes, sevens):
+        def transform(s):
+            ways = mp.binomial(threes + sevens, threes) * (number(0.1) / 4) ** (threes + sevens)
+            return ways / (s + number(0.1) * (1 - (1 + s) ** -0.5 / 2)) ** (threes + sevens + 1)
+
+        left = number(t) - 3 * threes - number(7.1) * sevens
+        return inverse(transform, left) if left > 1e-40 else 0
+
+    law = "mixture(0.25: det(3), 0.25: det(7.1), 0.5: gamma(shape=0.5, rate=1))"
+    up = mp.fsum(term(i, j) for i in range(5) for j in range(3))
+    check(transient(UNIT.format(rate=0.1, law=law)).probability(t), 1 - up)
+
+
+@pytest.mark.parametrize("rate", [1e-9, 0.01])
+@pytest.mark.parametrize("t", [9.999, 10.001, 25, 1003, 8765])
+def test_periodic_inspection_never_smooths_out(rate, t):
+    solver, rate = transient(INSPECTED.format(rate=rate, every=10)), number(rate)
+    periods, age = mp.floor(number(t) / 10), number(t) % 10
+    check(solver.probability(t), -mp.expm1(-rate * age))
+    down = periods * (10 + mp.expm1(-10 * rate) / rate) + age + mp.expm1(-rate * age) / rate
+    check(solver.time_in(t), down, number(t))
+
+
+@pytest.mark.parametrize(("t", "chosen"), [(0.0999, 0), (0.1, 1), (0.3, 0), (0.1 + 0.2, 0), (30.1, 1), (30.05, 0)])
+def test_a_cycle_of_fixed_times_is_continuous_from_the_right(t, chosen):
+    text = "state 0\nstate 1: chosen\n0 -> 1 on a\n1 -> 0 on b\nclock a ~ det(0.1)\nclock b ~ det(0.2)\n"
+    assert transient(text).probability(t).value == pytest.approx(chosen, abs=1e-9)
+
+
+def test_a_nearly_periodic_cycle_still_ripples():
+    text = "state 0\nstate 1: chosen\n0 -> 1 on a\n1 -> 0 on b\n"
+    text += "".join(f"clock {name} ~ gamma(shape=2000.5, rate=2000.5)\n" for name in "ab")
+    t, shape = 400.3, number(2000.5)
+    ended = gammainc([float(n * shape) for n in range(1, 451)], float(shape * t))
+    assert transient(text).probability(t).value == pytest.approx(sum(ended[::2] - ended[1::2]), rel=1e-8)
+
+
+@pytest.mark.parametrize("t", [20, 50, 50.001, 120, 2010])
+def test_age_replacement(t):
+    text = """state 0\nstate 1: chosen\n0 -> 1 on life\n0 -> 0 on service restart life\n1 -> 0 rate 1
+    clock life ~ weibull(shape=2.5, scale=100)\nclock service ~ det(50)\n"""
+    hazard = t // 50 * number(0.5) ** 2.5 + (number(t) % 50 / 100) ** 2.5
+    check(transient(text).survival(t), mp.exp(-hazard))
+
+
+def test_too_many_jumps_are_refused():
+    with pytest.raises(NumericError, match="relc simulate"):
+        transient(INSPECTED.format(rate=0.1, every=1)).probability(1e7 + 0.5)
+
+
+def test_through_the_public_interface():
+    text = UNIT.format(rate=1e-30, law="det(10)") + "measure Q = 1 - survival(chosen, 15)"
+    assert relc.loads(text).solve()["Q"] == pytest.approx(1.5e-29, rel=1e-8, abs=0)
