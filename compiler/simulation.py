@@ -42,6 +42,9 @@ class Outcome(NamedTuple):
 
 
 def simulate(model: Model, names: Sequence[str], effort: Effort, executor: Executor | None) -> Outcome:
+    if model.variables:
+        span = next(iter(model.variables.values())).span
+        raise error("a model with `var` cannot be simulated", span, "declare its states with `state`")
     values = Values(model)
     values.check()
     simulated = ExplicitNetwork(values)

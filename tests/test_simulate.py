@@ -92,6 +92,11 @@ def test_an_unseen_event_is_never_zero(cli, tmp_path):
     assert data["intervals"]["T"][0] > 1e4 and data["intervals"]["T"][1] == "inf"
 
 
+def test_a_mode_that_is_never_reached_but_would_last():
+    text = UNIT + "state c: down\na -> c rate 1e-12\nc -> a rate 1e-12\nmeasure U = fraction(down)"
+    assert relc.loads(text).simulate(seed=1, budget=1e6).status == {"U": "unresolved"}
+
+
 @pytest.mark.parametrize("option", ["--seed=-1", "--precision=2", "--budget=nan", "--jobs=0", "unknown"])
 def test_bad_options(cli, tmp_path, option):
     (tmp_path / "m.rel").write_text(UNIT + "measure U = fraction(down)")

@@ -12,6 +12,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from threading import Thread
 
 from relc.commands.common import (
     add_json_option,
@@ -23,6 +24,8 @@ from relc.commands.common import (
 )
 from relc.dsl.diagnostics import error, warning
 from relc.model import BUDGET, PRECISION
+
+_GRACE_SECONDS = 0.5
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -76,9 +79,13 @@ def _processes(jobs: int) -> Iterator[Executor | None]:
     except BrokenExecutor:
         raise error("a worker process died", help="it may have run out of memory; try fewer --jobs") from None
     except BaseException:
-        pool.shutdown(wait=False, cancel_futures=True)
+        # The pool needs a moment to drop its cancelled batches, or it fails on them when its workers die.
+        closing = Thread(target=pool.shutdown, kwargs={"cancel_futures": True})
+        closing.start()
+        closing.join(_GRACE_SECONDS)
         for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
+        closing.join()
         raise
     finally:
         pool.shutdown()

@@ -9,11 +9,13 @@ import numpy as np
 
 from relc.runtime.progress import Report
 from relc.runtime.simulation.estimates import Bounds, Estimate, poisson_bounds
-from relc.runtime.simulation.experiments import Experiment, Tally, Window, run_batch
+from relc.runtime.simulation.experiments import Cycles, Experiment, Tally, Window, run_batch
 
 FIRST_EVENTS, BATCH_EVENTS = 1 << 17, 1 << 22
 HANDFUL = 20  # an error estimated from fewer sightings than this is not to be trusted
 UNFINISHED = "some replications had not ended when the budget did"
+UNEXPLORED = "the process would stay long in states that no replication has reached"
+_NEGLIGIBLE_DETOUR = 1e-3  # as a share of all the time simulated
 
 
 class Series:
@@ -25,6 +27,14 @@ class Series:
         self.previous: list[Tally] = []  # of a Window, whose rounds are compared instead of pooled
         self.cost = 0
         self.is_cut_short = False
+        self._is_unexplored = False
+
+    def review(self) -> None:
+        """After a round: finds whether one visit to a state never seen could overturn the results."""
+        if isinstance(self.experiment, Cycles) and self.tallies:
+            visited = np.logical_or.reduce([tally.visited for tally in self.tallies if tally.visited is not None])
+            time = sum(float(tally.bases.sum()) for tally in self.tallies)
+            self._is_unexplored = self.experiment.longest_detour(visited) > _NEGLIGIBLE_DETOUR * time
 
     def mean(self, column: int, bounds: Bounds) -> Estimate:
         """A quantity that lies within some bounds."""
@@ -35,6 +45,8 @@ class Series:
         if not self.tallies[0].is_random:
             return Estimate(float(sums[0] / bases[0]))
         estimate = Estimate(value, {self: (sums - value * bases) / bases.sum()}, bounds)
+        if self._is_unexplored:
+            return replace(estimate, value=math.nan, doubt=UNEXPLORED)
         if (seen := self._sightings(column)) < HANDFUL:
             return replace(estimate, value=value if seen else math.nan, doubt=_too_rare(seen))
         if isinstance(self.experiment, Window):
@@ -47,7 +59,7 @@ class Series:
     def rate(self, column: int) -> Estimate:
         """A count per unit time."""
         estimate = self.mean(column, (0.0, math.inf))
-        if estimate.doubt in ("", UNFINISHED) or isinstance(self.experiment, Window):
+        if estimate.doubt in ("", UNFINISHED, UNEXPLORED) or isinstance(self.experiment, Window):
             return estimate
         sums, bases = self._totals(self.tallies, column)
         seen = self._sightings(column)
@@ -123,6 +135,8 @@ def run_campaign(
         finally:
             for future in futures:
                 future.cancel()
+        for _, series in chosen:
+            series.review()
         wanted, turn = wanting(), turn + 1
     return spent
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from relc.runtime.laws import Array
-from relc.runtime.simulation.replications import SAME_INSTANT, Replications
+from relc.runtime.simulation.replications import LEAST_STEP_COST, SAME_INSTANT, Replications
 from relc.runtime.simulation.sampling import Indices, Mask, look_up
 from relc.runtime.simulation.tables import NONE, Tables
 
@@ -71,6 +71,21 @@ class Cycles:
                 live.keep(goes_on)
                 offset = offset[goes_on]
         return self._tally(time.reshape(groups, edges), fired.reshape(groups, edges), live.cost)
+
+    def longest_detour(self, visited: Mask) -> float:
+        """About how long the process would stay among the states not yet visited, if it strayed into them."""
+        tables, rng, lanes, longest = self.tables, np.random.default_rng(0), 64, 0.0
+        entrances = np.unique(tables.target[tables.possible & visited[tables.source] & ~visited[tables.target]])
+        for start in rng.permutation(entrances)[:16].tolist():
+            live, time = Replications(tables, start, lanes, rng, self.counts[:0]), 0.0
+            while len(live) and live.cost < 2000 * LEAST_STEP_COST:
+                time += float(live.wait().sum())
+                live.move()
+                live.keep(~visited[live.state])
+            if len(live) > lanes // 10:
+                return math.inf
+            longest = max(longest, time / lanes)
+        return longest
 
     def _tally(self, time: Array, fired: Array, cost: int) -> Tally:
         levels = self.levels[:, self.tables.source]
