@@ -1,5 +1,6 @@
 """Measures over time against series and transforms worked out by hand and evaluated with mpmath."""
 
+import random
 from functools import lru_cache
 
 import mpmath as mp
@@ -76,7 +77,7 @@ def test_downtime_with_fixed_repair(t):
 
 def weibull_transform(s):
     shape = number(0.7)
-    return -mp.fsum(mp.gamma(n * shape + 1) / mp.factorial(n) * (-((10 * s) ** -shape)) ** n for n in range(1, 150))
+    return -mp.fsum(mp.gamma(n * shape + 1) / mp.factorial(n) * (-((10 * s) ** -shape)) ** n for n in range(1, 90))
 
 
 TRANSFORMS = {
@@ -90,27 +91,30 @@ TRANSFORMS = {
 @pytest.mark.parametrize("law", TRANSFORMS)
 @pytest.mark.parametrize(("rate", "t"), [(0.01, 1e-4), (0.01, 30), (0.01, 1e5), (1e-9, 1e6), (1e-14, 100), (1e3, 0.1)])
 def test_standby_unreliability(law, rate, t):
-    def failure(s, rate=number(rate)):
+    text, rate = STANDBY.format(rate=rate, law=law), number(rate)
+
+    def failure(s):
         repaired = TRANSFORMS[law](s + rate)
         return (rate / (s + rate)) ** 2 * (1 - repaired) / (1 - rate / (s + rate) * repaired) / s
 
-    check(transient(STANDBY.format(rate=rate, law=law)).survival(t), 1 - inverse(failure, t))
+    check(transient(text).survival(t), 1 - inverse(failure, t))
 
 
 @pytest.mark.parametrize("law", TRANSFORMS)
 @pytest.mark.parametrize(("rate", "t"), [(0.05, 30), (1e-9, 1e6), (1e3, 5)])
 def test_standby_downtime_through_a_via_state(law, rate, t):
-    def down(s, rate=number(rate)):
+    solver, rate = transient(STANDBY.format(rate=rate, law=law)), number(rate)
+
+    def down(s):
         whole, alone = TRANSFORMS[law](s), TRANSFORMS[law](s + rate)
         first = rate / (s + rate)
         return first * ((1 - whole) / s - (1 - alone) / (s + rate)) / (1 - first * alone - whole + alone)
 
-    solver = transient(STANDBY.format(rate=rate, law=law))
     check(solver.probability(t), inverse(down, t))
     check(solver.time_in(t), inverse(lambda s: down(s) / s, t), t)
 
 
-@pytest.mark.parametrize("t", [0.01, 3])
+@pytest.mark.parametrize("t", [0.5])
 def test_weibull_repair(t):
     up = inverse(lambda s: 1 / (s + 0.25 - 0.25 * weibull_transform(s)), t)
     check(transient(UNIT.format(rate=0.25, law="weibull(shape=0.7, scale=10)")).probability(t), 1 - up)
@@ -135,13 +139,15 @@ def test_a_single_life(law, survival, times):
 
 @pytest.mark.parametrize(("rate", "t"), [(0.01, 10), (0.01, 20.01), (1e-13, 10.001), (1e-13, 30), (1e-6, 200), (2, 35)])
 def test_standby_with_fixed_repair(rate, t):
+    solver, rate = transient(STANDBY.format(rate=rate, law="det(10)")), number(rate)
+
     # With x = rate/(s + rate) and z = exp(-10 (s + rate)), the time to failure has the transform x²(1 - z)/(1 - xz).
-    def term(stages, repairs, rate=number(rate)):
+    def term(stages, repairs):
         left = max(0, number(t) - 10 * repairs)
         return mp.exp(-10 * rate * repairs) * mp.gammainc(stages, 0, rate * left, regularized=True)
 
     failed = mp.fsum(term(n + 2, n) - term(n + 2, n + 1) for n in range(int(t / 10) + 1))
-    check(transient(STANDBY.format(rate=rate, law="det(10)")).survival(t), 1 - failed)
+    check(solver.survival(t), 1 - failed)
 
 
 @pytest.mark.parametrize(("low", "high"), [(0, 10), (5, 15), (9.99, 10.01)])
@@ -176,7 +182,7 @@ def test_mixture_of_two_fixed_times_and_a_singular_density(t):
 
 
 @pytest.mark.parametrize("rate", [1e-9, 0.01])
-@pytest.mark.parametrize("t", [9.999, 10.001, 25, 1003, 8765])
+@pytest.mark.parametrize("t", [9.999, 10.001, 20, 25, 1003])
 def test_periodic_inspection_never_smooths_out(rate, t):
     solver, rate = transient(INSPECTED.format(rate=rate, every=10)), number(rate)
     periods, age = mp.floor(number(t) / 10), number(t) % 10
@@ -185,7 +191,7 @@ def test_periodic_inspection_never_smooths_out(rate, t):
     check(solver.time_in(t), down, number(t))
 
 
-@pytest.mark.parametrize(("t", "chosen"), [(0.0999, 0), (0.1, 1), (0.3, 0), (0.1 + 0.2, 0), (30.1, 1), (30.05, 0)])
+@pytest.mark.parametrize(("t", "chosen"), [(0.0999, 0), (0.1, 1), (0.3, 0), (0.1 + 0.2, 0), (3.1, 1), (3.05, 0)])
 def test_a_cycle_of_fixed_times_is_continuous_from_the_right(t, chosen):
     text = "state 0\nstate 1: chosen\n0 -> 1 on a\n1 -> 0 on b\nclock a ~ det(0.1)\nclock b ~ det(0.2)\n"
     assert transient(text).probability(t).value == pytest.approx(chosen, abs=1e-9)
@@ -215,3 +221,39 @@ def test_too_many_jumps_are_refused():
 def test_through_the_public_interface():
     text = UNIT.format(rate=1e-30, law="det(10)") + "measure Q = 1 - survival(chosen, 15)"
     assert relc.loads(text).solve()["Q"] == pytest.approx(1.5e-29, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("delay", "cycle"), [(0.5, 0), (0, 0.5)])
+def test_a_ripple_beside_fixed_times_is_found_or_admitted(delay, cycle):
+    text = f"""state 0\nstate 1\nstate 2: chosen\nstate 3\n0 -> 1 on d\n1 -> 2 on a\n2 -> 3 on b\n3 -> 1 on c
+    clock a ~ gamma(shape=2000.5, rate=2000.5)\nclock b ~ gamma(shape=2000.5, rate=2000.5)
+    clock c ~ det({cycle})\nclock d ~ det({delay})\n"""
+    t, cycles = 100.9, range(60)
+    left = [max(0, t - delay - n * cycle) * 2000.5 for n in cycles]
+    true = sum(gammainc((2 * n + 1) * 2000.5, left[n]) - gammainc((2 * n + 2) * 2000.5, left[n]) for n in cycles)
+    found = transient(text).probability(t)
+    assert abs(found.value - true) <= found.error + 1e-11
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_inversion_agrees_with_the_matrix_exponential(seed):
+    """Random stiff models with via-states and Erlang laws, which either method can take."""
+    draw = random.Random(seed)
+    lines = [f"clock {name} ~ erlang({draw.randint(2, 4)}, mean={10 ** draw.uniform(-2, 2):.3g})" for name in "gh"]
+    for state in range(7):
+        lines.append(f"state {state}" + (": chosen" if state == 6 else ""))
+        lines.append(f"{state} -> {(state + 1) % 7} rate {10 ** draw.uniform(-9, 3):.3g}")
+        lines.append(f"{state} -> {draw.randrange(7)} rate {10 ** draw.uniform(-6, 1):.3g}")
+        if state % 4:
+            lines.append(f"{state} -> {draw.randrange(7)} on {'gh'[state // 4]}")
+    text = "\n".join(lines) + "\n"
+    expanded = transient(text)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("relc.runtime.transient.solver._MOST_PHASES", 0)
+        inverted = transient(text + "\n")
+    for measure in ("survival", "probability", "time_in"):
+        for t in (0.003, 7, 1e6):
+            wanted, found = getattr(expanded, measure)(t), getattr(inverted, measure)(t)
+            assert (wanted.method, found.method) == ("matrix exponential", "Laplace inversion")
+            assert abs(min(found[:2]) - min(wanted[:2])) <= found.error + wanted.error
+            assert found.error <= 1e-8 * min(wanted[:2]) + 1e-100

@@ -50,7 +50,8 @@ class Block:
         self.laws = [process.laws[clock] for clock in clocks]
         self.breaks = sorted({0.0}.union(*map(densities.breaks, self.laws)))
         means = [float(part.mean) for law in self.laws for _, part in densities.parts(law)]
-        self.shortest = min((mean for mean in means if mean), default=math.inf)
+        self._shortest = min((mean for mean in means if mean), default=math.inf)
+        self.finest = min(map(densities.finest_detail, self.laws))
         self.starts = states[fresh[states]]
         inner = process.clocks_in(process.kept[edges]) > 0
         moving, leaving = edges[inner], edges[~inner]
@@ -145,7 +146,7 @@ class Block:
         """The columns at `offset + x` for x up to `length`, by the formulas that hold just after `since`."""
         if not self._survival(since, since):
             return None
-        fastest = max(self._chain.fastest, line.highest / 4, abs(line.damping), 16 / self.shortest, 2 / length)
+        fastest = max(self._chain.fastest, line.highest / 4, abs(line.damping), 16 / self._shortest, 2 / length)
         head = 2.0 ** -math.frexp(fastest)[1]
         edges = np.append(head * 2.0 ** np.arange(math.ceil(math.log2(length / head))), length)
 

@@ -33,6 +33,23 @@ def breaks(law: Law) -> set[float]:
     return times
 
 
+def finest_detail(law: Law) -> float:
+    """Roughly the shortest positive mean or spread among the law's parts."""
+    sizes = []
+    for _, part in parts(law):
+        sizes.append(float(part.mean))
+        match part:
+            case Uniform(low, high):
+                sizes.append(float(high - low))
+            case Erlang(shape, rate) | Gamma(shape, rate):
+                sizes.append(math.sqrt(shape) / float(rate))
+            case Weibull(shape, scale):
+                sizes.append(float(scale / shape))
+            case Lognormal(mu, sigma):
+                sizes.append(math.exp(mu) * float(sigma))
+    return min((size for size in sizes if size), default=math.inf)
+
+
 def atom(law: Law, time: float) -> float:
     return sum(share for share, part in parts(law) if isinstance(part, Deterministic) and part.time == time)
 

@@ -24,6 +24,7 @@ _TARGET = 1e-9
 _PART_TARGET = 3e-11
 _SAME_TIME = 1e-15  # relative: a time this close to a kink is at it
 _MOST_PRODUCTS = 2e10
+_CACHE_BYTES = 2**28
 _UNKNOWN = Approximation(0.0, math.inf)
 
 
@@ -33,9 +34,10 @@ class Inversion:
     def __init__(self, renewal: Renewal, integrations: int) -> None:
         self._renewal, self._integrations = renewal, integrations
         self._samples: dict[Grid, Complex] = {}
-        self._kinks = lru_cache(48)(self._sample_kinks)
+        self._kink_samples: dict[tuple[Grid, int, float], Kinks] = {}
         self._jumps = lru_cache(4)(renewal.jumps)
         self._resonance = lru_cache(None)(renewal.resonance)
+        self._resonance_between_kinks = lru_cache(None)(renewal.resonance_between_kinks)
         affordable = _MOST_PRODUCTS / (renewal.size + 40) ** 3
         self._most_terms = max(2 * FEWEST_TERMS, min(MOST_TERMS, int(affordable)))
 
@@ -66,12 +68,20 @@ class Inversion:
             yield Approximation(0.0, 0.0)
         if any(delay < 2 * t for delay in self._renewal.delays):
             with suppress(NumericError):  # too many kinks, and the plain series may yet converge
-                yield self._kink_sum(t, t, grid.damping)
-                terms = few
-                while terms <= self._most_terms:
-                    yield self._mended(grid, t, terms)
-                    terms *= 4
+                yield from self._attempts_with_kinks(grid, t, few)
         yield self._plain(grid, t, self._most_terms)
+
+    def _attempts_with_kinks(self, grid: Grid, t: float, terms: int) -> Iterator[Approximation]:
+        ripple = self._resonance(FEWEST_TERMS * grid.spacing / 4, grid.scale)
+        if not ripple and t > 4 * self._renewal.delays[0]:
+            yield self._mended(grid, t, terms)
+        yield self._kink_sum(t, t, grid.damping)
+        if ripple == math.inf:  # it comes from fixed times, and mending the kinks brings it back
+            ripple = self._resonance_between_kinks(FEWEST_TERMS * grid.spacing / 4, grid.scale)
+        while terms <= self._most_terms:
+            if _terms_for(ripple, grid) <= terms:
+                yield self._mended(grid, t, terms)
+            terms *= 4
 
     def _impossible(self, t: float) -> bool:
         if not self._renewal.delays:
@@ -114,10 +124,7 @@ class Inversion:
         return Grid(scale, (rung + 4) / scale)
 
     def _plain(self, grid: Grid, t: float, most: int) -> Approximation:
-        terms = FEWEST_TERMS
-        ripple = self._resonance(terms * grid.spacing / 4, grid.scale)
-        while terms * grid.spacing / 2 < ripple and terms <= most:
-            terms *= 2
+        terms = _terms_for(self._resonance(FEWEST_TERMS * grid.spacing / 4, grid.scale), grid)
         result = _UNKNOWN
         while terms <= most:
             (value,), (truncation,), (floor,) = summed(grid, self._sampled(grid, terms), np.array([t]))
@@ -127,9 +134,14 @@ class Inversion:
             terms *= 2
         return result
 
-    def _sample_kinks(self, grid: Grid, terms: int, until: float) -> Kinks:
-        kinks = self._renewal.kinks(grid.line, grid.frequencies(terms), until)
-        return Kinks(kinks.delays, self._integrated(grid, kinks.transforms))
+    def _kinks(self, grid: Grid, terms: int, until: float) -> Kinks:
+        known, key = self._kink_samples, (grid, terms, until)
+        if key not in known:
+            while sum(kinks.transforms.nbytes for kinks in known.values()) > _CACHE_BYTES:
+                del known[next(iter(known))]
+            kinks = self._renewal.kinks(grid.line, grid.frequencies(terms), until)
+            known[key] = Kinks(kinks.delays, self._integrated(grid, kinks.transforms))
+        return known[key]
 
     def _until(self, t: float) -> float:
         return scale_of(t * (1 + 2 * _SAME_TIME), 2)
@@ -156,7 +168,10 @@ class Inversion:
         error = math.inf
         rungs = [DAMPING * 2**k / scale for k in range(6)]
         for rung in [damping + 4 / scale] * (damping < 0) + rungs:
-            grid, terms = Grid(scale, rung), FEWEST_TERMS
+            grid = Grid(scale, rung)
+            terms = _terms_for(self._resonance_between_kinks(FEWEST_TERMS * grid.spacing / 4, scale), grid)
+            if terms > self._most_terms:
+                raise NumericError("the curve ripples too fast")
             while True:
                 kinks = self._kinks(grid, terms, self._until(t))
                 ages = _ages(t, kinks.delays)
@@ -192,6 +207,14 @@ class Inversion:
             results.append(Approximation(value - blurs.sum() + true.value, error + rounding.sum() + true.error))
         coarse, fine = results
         return Approximation(float(fine.value), float(fine.error + 2 * abs(fine.value - coarse.value)))
+
+
+def _terms_for(ripple: float, grid: Grid) -> int:
+    """Enough terms to reach a frequency, or more than are allowed."""
+    terms = FEWEST_TERMS
+    while terms * grid.spacing / 2 < ripple and terms <= MOST_TERMS:
+        terms *= 2
+    return terms
 
 
 def _ages(t: float, delays: list[Fraction]) -> Array:

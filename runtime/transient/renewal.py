@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from relc.runtime.transient.stopping import stopped
 from relc.runtime.transient.support import Support
 
 _CHUNK_ENTRIES = 2**21
-_MOST_KINKS = 12_000
+_MOST_SAMPLES = 6e6  # over all kinks
 _MOST_PRODUCTS = 2e9
 
 
@@ -66,11 +67,7 @@ class Renewal:
         """The terms of F with delays up to a time."""
         found = []
         for chunk in self._chunks(frequencies):
-
-            def rows(delay: float, chunk: Array = chunk) -> Complex:
-                base = np.zeros_like(self._rows) if delay else self._rows
-                return self._assembled(base, len(chunk), delay, lambda block: block.delayed_part(delay, line, chunk))
-
+            rows = partial(self._delayed_kernel, line, chunk)
             found.append(self._expanded(rows, line.damping + 1j * chunk, until, len(frequencies)))
         delays = sorted(set().union(*found))
         columns = [
@@ -95,15 +92,22 @@ class Renewal:
 
         Such a ripple is invisible at lower frequencies, so a series that stops short of it only seems to converge.
         """
-        highest = 32 / min((block.shortest for block in self._blocks), default=math.inf)
+        return self._resonance(self._kernel, lowest, t)
+
+    def resonance_between_kinks(self, lowest: float, t: float) -> float:
+        """The same for the cycles that take no fixed time, which ripple within each kink's own function."""
+        return self._resonance(self._delayed_kernel, lowest, t)
+
+    def _resonance(self, kernel: Callable[[Line, Array], Complex], lowest: float, t: float) -> float:
+        highest = 32 / min((block.finest for block in self._blocks), default=math.inf)
         if highest <= lowest:
             return 0.0
         frequencies = np.append(0.0, np.geomspace(lowest, highest, 2 + int(math.log2(highest / lowest))))
         line = Line(1 / t, highest, 32 * t)
-        rows = self._kernel(line, frequencies)
+        rows = kernel(line, frequencies)
         s = (line.damping + 1j * frequencies)[:, None]
         rows /= np.where(self._plain, s + self._rows[:, :WANTED].sum(axis=1), 1)[..., None]
-        stays = rows[0, :, ANYWHERE].real
+        stays = np.abs(rows[0, :, ANYWHERE])
         # With this growth, a pole whose ripple lasts until t shows as an eigenvalue that circles 0 beyond 1.
         growth = np.exp(np.minimum(40 * stays / t, 0.5))[:, None]
         for frequency, moves in zip(frequencies[:0:-1], rows[:0:-1, :, :LOST], strict=True):
@@ -121,6 +125,12 @@ class Renewal:
 
     def _kernel(self, line: Line, frequencies: Array) -> Complex:
         return self._assembled(self._rows, len(frequencies), 0.0, lambda block: block.transform(line, frequencies))
+
+    def _delayed_kernel(self, line: Line, frequencies: Array, delay: float = 0.0) -> Complex:
+        base = np.zeros_like(self._rows) if delay else self._rows
+        return self._assembled(
+            base, len(frequencies), delay, lambda block: block.delayed_part(delay, line, frequencies)
+        )
 
     def _assembled(self, base: Array, count: int, delay: float, part: Callable[[Block], Complex]) -> Complex:
         rows = np.repeat(base[None].astype(complex), count, axis=0)
@@ -144,7 +154,7 @@ class Renewal:
         for delay in delays:
             solved, step = inverse @ rows(delay), int(exact(delay) * unit)
             pending[step], steps[step] = solved[..., WANTED, None], np.ascontiguousarray(solved[..., :LOST])
-        most = min(_MOST_KINKS, _MOST_PRODUCTS / (samples * self.size**2 * max(1, len(steps))))
+        most = min(_MOST_SAMPLES / max(samples, 512), _MOST_PRODUCTS / (samples * self.size**2 * max(1, len(steps))))
         queue, terms, largest = sorted(pending), {}, np.zeros((self.size, 1))
         while queue:
             time = heapq.heappop(queue)
