@@ -257,3 +257,40 @@ def test_inversion_agrees_with_the_matrix_exponential(seed):
             assert (wanted.method, found.method) == ("matrix exponential", "Laplace inversion")
             assert abs(min(found[:2]) - min(wanted[:2])) <= found.error + wanted.error
             assert found.error <= 1e-8 * min(wanted[:2]) + 1e-100
+
+
+INTERRUPTED = """state 0\nstate 1: chosen\nstate 2 hold g: chosen
+0 -> 1 rate 0.125\n1 -> 0 on g\n1 -> 2 rate 0.5\n2 -> 1 on h\nclock g ~ {repair}\nclock h ~ {pause}\n"""
+
+
+@pytest.mark.parametrize(("pause", "ended"), [("exp(2)", 1), ("gamma(shape=0.5, rate=2)", 0.5)])
+@pytest.mark.parametrize("t", [0.5, 4, 4.001, 9, 1000])
+def test_interrupted_repair(pause, ended, t):
+    def stretched(s):
+        return s + (1 - (1 + s / 2) ** -ended) / 2
+
+    smooth = inverse(lambda s: 1 / (s + (1 - (1 + 20 * stretched(s)) ** -0.5) / 8), t)
+    check(transient(INTERRUPTED.format(repair="gamma(shape=0.5, rate=0.05)", pause=pause)).probability(t), 1 - smooth)
+
+    def after(repairs):
+        left = number(t) - 4 * repairs
+        return inverse(lambda s: (mp.exp(4 * (s - stretched(s))) / 8) ** repairs / (s + 0.125) ** (repairs + 1), left)
+
+    if t < 100:
+        up = mp.fsum(after(n) for n in range(3) if 4 * n < t)
+        check(transient(INTERRUPTED.format(repair="det(4)", pause=pause)).probability(t), 1 - up)
+
+
+def test_nested_pauses_agree_with_the_matrix_exponential():
+    text = """state 0\nstate 1\nstate 2\nstate 3 hold g\nstate 4 hold g hold h\nstate 5: chosen
+    clock g ~ erlang(2, mean=10)\nclock h ~ erlang(3, mean=1)
+    0 -> 1 rate 0.01\n1 -> 0 on g\n1 -> 2 rate 30\n2 -> 1 rate 20\n2 -> 1 on g\n2 -> 3 rate 0.2\n3 -> 1 on h
+    3 -> 0 rate 0.1\n3 -> 4 rate 0.3\n4 -> 3 rate 2\n4 -> 5 rate 1e-12\n5 -> 0 rate 1\n"""
+    expanded = transient(text)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("relc.runtime.transient.solver._MOST_PHASES", 0)
+        inverted = transient(text + "\n")
+    for measure, t in [("survival", 1e5), ("probability", 3), ("time_in", 100)]:
+        wanted, found = getattr(expanded, measure)(t), getattr(inverted, measure)(t)
+        assert found.method == "Laplace inversion"
+        assert abs(min(found[:2]) - min(wanted[:2])) <= found.error + wanted.error <= 1e-8 * min(wanted[:2])

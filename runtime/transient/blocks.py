@@ -5,18 +5,16 @@ target, then the three named below.
 """
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from relc.runtime.errors import NumericError
-from relc.runtime.graphs import connected_parts, grouped
 from relc.runtime.laws import Array
 from relc.runtime.process import RATE, Indices, Mask, Process
 from relc.runtime.transient import densities, filon
-from relc.runtime.transient.filon import Complex
+from relc.runtime.transient.filon import Complex, Values
 from relc.runtime.transient.propagation import Propagator
 
 LOST, WANTED, ANYWHERE = -3, -2, -1  # the density of stopping; the chances of being in a wanted state, and in any
@@ -35,16 +33,17 @@ class _Stretch(NamedTuple):
     """A damped function of time. Its first instants, where a density may be unbounded, are point masses."""
 
     head_times: Array
-    head_masses: Array
+    head_masses: Values  # [time, variant, column]
     panels: filon.Panels
 
     def fourier(self, frequencies: Array) -> Complex:
-        return np.exp(-1j * frequencies[:, None] * self.head_times) @ self.head_masses + self.panels.fourier(
-            frequencies
-        )
+        head = np.exp(-1j * frequencies[:, None] * self.head_times) @ self.head_masses[:, 0]
+        return head + filon.fourier(self.panels, frequencies)
 
 
 class Block:
+    splits = True  # its delayed parts are free of kinks
+
     def __init__(self, process: Process, wanted: Mask, fresh: Mask, states: Indices, edges: Indices) -> None:
         clocks = sorted(process.clock_sets[process.running[states[0]]])
         self.laws = [process.laws[clock] for clock in clocks]
@@ -92,14 +91,14 @@ class Block:
     def jump(self, delay: float) -> Complex:
         """The limit of `delayed_part` at infinite s, with the last two columns multiplied by s."""
         change = self._survival(delay, delay) - (self._survival(self._before(delay), delay) if delay else 0)
-        part = self._atoms(delay)
-        part[:, WANTED:] = change * self._rows(delay) @ self._outcomes[-1, :, WANTED:]
-        return part[None].astype(complex)
+        part = np.zeros((1, *self._shape), dtype=complex) + self._atoms(delay)
+        part[..., WANTED:] = change * self._rows(delay) @ self._outcomes[-1, :, WANTED:]
+        return part
 
     def _before(self, time: float) -> float:
         return self.breaks[self.breaks.index(time) - 1]
 
-    def _rows(self, time: float) -> Array:
+    def _rows(self, time: float) -> Values:
         return self._chain.at(np.array([time]))[0]
 
     def _survivals(self, since: float, time: float) -> Array:
@@ -108,7 +107,7 @@ class Block:
     def _survival(self, since: float, time: float) -> float:
         return float(self._survivals(since, time).prod())
 
-    def _atoms(self, time: float) -> Array:
+    def _atoms(self, time: float) -> Values:
         masses = np.array([densities.atom(law, time) for law in self.laws], dtype=float)
         if not masses.any():
             return np.zeros(self._shape)
@@ -120,7 +119,7 @@ class Block:
     def _cut_off(self, since: float, horizon: float, s: Complex) -> Complex:
         lost = np.zeros((len(s), *self._shape), dtype=complex)
         if survival := self._survival(since, horizon):
-            lost[..., LOST] = survival * np.exp(-s[:, 0] * horizon) * self._rows(horizon).sum(axis=1)
+            lost[..., LOST] = survival * np.exp(-s[:, 0] * horizon) * self._rows(horizon).sum(axis=-1)
         return lost
 
     def _fourier(self, since: float, offset: float, length: float, line: Line, frequencies: Array) -> Complex:
@@ -134,13 +133,13 @@ class Block:
         density, survival = np.stack([densities.density_and_survival(law, since, times) for law in self.laws], axis=1)
         return np.vstack([density * _others(survival), survival.prod(axis=0)])
 
-    def _columns(self, times: Array, weights: Array) -> Array:
+    def _columns(self, times: Array, weights: Array) -> Values:
         columns = np.zeros((len(times), *self._shape))
         alive = np.flatnonzero(np.abs(weights).max(axis=0) > 1e-300)
         rows = self._chain.at(times[alive])
         for weight, outcome in zip(weights[:, alive], self._outcomes, strict=True):
             columns[alive] += weight[:, None, None] * np.tensordot(rows, outcome, 1)
-        return columns.reshape(len(times), -1)
+        return columns.reshape(len(times), 1, -1)
 
     def _fit_stretch(self, since: float, offset: float, length: float, line: Line) -> _Stretch | None:
         """The columns at `offset + x` for x up to `length`, by the formulas that hold just after `since`."""
@@ -150,7 +149,7 @@ class Block:
         head = 2.0 ** -math.frexp(fastest)[1]
         edges = np.append(head * 2.0 ** np.arange(math.ceil(math.log2(length / head))), length)
 
-        def damped(x: Array) -> Array:
+        def damped(x: Array) -> Values:
             return self._columns(offset + x, self._weights(since, offset + x) * np.exp(-line.damping * x))
 
         # In the head only the laws can be rough, so their mass moves to a few nodes that serve for the rest.
@@ -164,22 +163,6 @@ class Block:
         times = filon.nodes(np.zeros(1), np.array([head]))[0][0]
         moved = masses @ filon.interpolation(points, head) * np.exp(-line.damping * times)
         return _Stretch(times, self._columns(offset + times, moved), filon.fit(damped, edges))
-
-
-def blocks(process: Process, wanted: Mask, fresh: Mask) -> Iterator[Block]:
-    timed = np.flatnonzero(process.clocks_in(process.running))
-    if not len(timed):
-        return
-    inner = process.clocks_in(process.kept) > 0
-    running = process.running[process.source[inner]], process.running[process.target[inner]]
-    for sets in np.unique([process.kept[inner], *running], axis=1).T:
-        if len({process.clock_sets[position] for position in sets}) > 1:
-            raise NumericError("measures over time are not available when a clock that is not phase-type is held")
-    part = connected_parts(process.size, process.source[inner], process.target[inner])
-    edges_of = grouped(part[process.source])
-    for number, members in grouped(part[timed]).items():
-        if fresh[timed[members]].any():
-            yield Block(process, wanted, fresh, timed[members], edges_of[number])
 
 
 def _others(factors: Array) -> Array:

@@ -1,7 +1,7 @@
 """Fourier integrals at any frequency, of functions that are replaced by a polynomial on each panel (Filon's idea)."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
@@ -11,6 +11,7 @@ from relc.runtime.errors import NumericError
 from relc.runtime.laws import Array
 
 Complex: TypeAlias = NDArray[np.complex128]
+Values: TypeAlias = NDArray[Any]  # real or complex
 
 ORDER = 24
 _NODES, _WEIGHTS = leggauss(ORDER)
@@ -24,16 +25,25 @@ _MOST_FLOATS = 2**27
 class Panels(NamedTuple):
     centres: Array
     radii: Array
-    coefficients: Array  # [panel, degree, column], of Legendre polynomials
+    coefficients: Values  # [panel, degree, variant, column], of Legendre polynomials
 
-    def fourier(self, frequencies: Array) -> Complex:
-        """∫ f(x) exp(-iωx) dx as `[frequency, column]`."""
-        shifts = self.radii * np.exp(-1j * frequencies[:, None] * self.centres)
-        radii, which = np.unique(self.radii, return_inverse=True)
-        weights = _moments(frequencies[:, None] * radii)[:, which] * shifts[..., None]
-        weights = weights.reshape(len(frequencies), -1)
-        flat = self.coefficients.reshape(-1, self.coefficients.shape[-1])
-        return np.ascontiguousarray(weights.real) @ flat + 1j * (np.ascontiguousarray(weights.imag) @ flat)
+
+def fourier(panels: Panels, frequencies: Array) -> Complex:
+    """∫ f(x) exp(-iωx) dx as `[frequency, column]`, for a real function with one variant."""
+    weights = _weights(panels, frequencies).reshape(len(frequencies), -1)
+    flat = panels.coefficients.reshape(-1, panels.coefficients.shape[-1])
+    return np.ascontiguousarray(weights.real) @ flat + 1j * (np.ascontiguousarray(weights.imag) @ flat)
+
+
+def paired_fourier(panels: Panels, frequencies: Array) -> Complex:
+    """The same for a function with a variant for each frequency."""
+    return np.einsum("fpd,pdfc->fc", _weights(panels, frequencies), panels.coefficients)
+
+
+def _weights(panels: Panels, frequencies: Array) -> Complex:
+    shifts = panels.radii * np.exp(-1j * frequencies[:, None] * panels.centres)
+    radii, which = np.unique(panels.radii, return_inverse=True)
+    return _moments(frequencies[:, None] * radii)[:, which] * shifts[..., None]
 
 
 def nodes(lows: Array, highs: Array) -> tuple[Array, Array]:
@@ -47,21 +57,23 @@ def interpolation(points: Array, width: float) -> Array:
     return legvander(2 * points / width - 1, ORDER - 1) @ _TO_LEGENDRE
 
 
-def fit(function: Callable[[Array], Array], edges: Array) -> Panels:
-    """Halve panels until every column of `function(x)[point, column]` is resolved, relative to its own integral."""
+def fit(function: Callable[[Array], Values], edges: Array) -> Panels:
+    """Halve panels until `function(x)[point, variant, column]` is resolved, relative to each column's integral."""
     lows, highs = edges[:-1], edges[1:]
     done: list[Panels] = []
     settled: Array | float = 0.0
     count = 0
     while len(lows):
         radii = (highs - lows) / 2
-        values = function(nodes(lows, highs)[0].ravel()).reshape(len(lows), ORDER, -1)
+        values = function(nodes(lows, highs)[0].ravel())
+        shape = (len(lows), ORDER, *values.shape[1:])
+        values = values.reshape(len(lows), ORDER, -1)
         if not np.all(np.isfinite(values)):
             raise NumericError("an integral over a clock's law is beyond the range of floating-point numbers")
-        coefficients = _TO_LEGENDRE @ values
-        masses = _WEIGHTS @ np.abs(values) * radii[:, None]
+        coefficients = (_TO_LEGENDRE @ values).reshape(shape)
+        masses = (_WEIGHTS @ np.abs(values)).reshape(-1, *shape[2:]).max(axis=1) * radii[:, None]
         total = settled + masses.sum(axis=0) + 1e-280
-        tails = np.abs(coefficients[:, -2:]).max(axis=1) * radii[:, None]
+        tails = np.abs(coefficients[:, -2:]).max(axis=(1, 2)) * radii[:, None]
         # On a narrow panel, the rounding of x itself shows in a steep function.
         noise = 1e-13 + 1e-16 * (highs / radii)[:, None]
         resolved = np.all(tails <= noise * masses + 1e-15 * total, axis=1)

@@ -66,7 +66,7 @@ class Inversion:
         yield self._plain(grid, t, few)
         if self._impossible(t):
             yield Approximation(0.0, 0.0)
-        if any(delay < 2 * t for delay in self._renewal.delays):
+        if self._renewal.splits and any(delay < 2 * t for delay in self._renewal.delays):
             with suppress(NumericError):  # too many kinks, and the plain series may yet converge
                 yield from self._attempts_with_kinks(grid, t, few)
         yield self._plain(grid, t, self._most_terms)

@@ -20,6 +20,7 @@ class Propagator:
         self.fastest = float(totals.max(initial=0))
         if not self.fastest < 1e300:
             raise NumericError("a rate is beyond the range of floating-point numbers")
+        self.generator = rates - np.diag(totals)
         # A power of two, so that a time splits into binary digits exactly.
         self._pace = 2.0 ** math.frexp(self.fastest)[1]
         self._step = with_exit_state((rates + np.diag(self._pace - totals)) / self._pace, exits / self._pace)

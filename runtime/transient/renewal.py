@@ -13,8 +13,9 @@ from relc.runtime.errors import NumericError
 from relc.runtime.graphs import reachable
 from relc.runtime.laws import Array
 from relc.runtime.process import Mask, Process
-from relc.runtime.transient.blocks import ANYWHERE, LOST, WANTED, Block, Line, blocks
+from relc.runtime.transient.blocks import ANYWHERE, LOST, WANTED, Line
 from relc.runtime.transient.densities import exact
+from relc.runtime.transient.equations import Equations
 from relc.runtime.transient.filon import Complex
 from relc.runtime.transient.stopping import stopped
 from relc.runtime.transient.support import Support
@@ -31,27 +32,13 @@ class Kinks(NamedTuple):
     transforms: Complex  # [frequency, delay]
 
 
-class Renewal:
+class Renewal(Equations):
     def __init__(self, process: Process, wanted: Mask) -> None:
         going = reachable(process.target, process.source, wanted)
         going &= reachable(process.source, process.target, process.start > 0)
         process, wanted = stopped(process, going), np.append(wanted[going], False)
         self.support = Support(process, wanted)
-        plain = process.clocks_in(process.running) == 0
-        fresh = plain | (process.start > 0)
-        fresh[process.target[process.clocks_in(process.kept) == 0]] = True
-        self._number = np.cumsum(fresh) - 1
-        self.size = int(fresh.sum()) - 1
-        self._start, self._plain = process.start[fresh][:-1], plain[fresh][:-1]
-        # A state with no clock keeps its rates as its row: that is its transform times (s + its total rate).
-        rows = np.zeros((self.size + 1, self.size + 3))
-        moves = plain[process.source] & (process.source != process.target)
-        places = self._number[process.source[moves]], self._number[process.target[moves]]
-        np.add.at(rows, places, process.weight[moves])
-        rows[:, WANTED], rows[:, ANYWHERE] = (wanted & plain)[fresh], plain[fresh]
-        self._rows = rows[:-1]
-        self._blocks = list(blocks(process, wanted, fresh))
-        self.delays = sorted({time for block in self._blocks for time in block.breaks if time})
+        super().__init__(process, wanted)
         self._chunk = max(1, min(1024, _CHUNK_ENTRIES // max(self.size, 1) ** 2))
 
     def transform(self, line: Line, frequencies: Array) -> Complex:
@@ -99,14 +86,13 @@ class Renewal:
         return self._resonance(self._delayed_kernel, lowest, t)
 
     def _resonance(self, kernel: Callable[[Line, Array], Complex], lowest: float, t: float) -> float:
-        highest = 32 / min((block.finest for block in self._blocks), default=math.inf)
+        highest = 32 / self.finest
         if highest <= lowest:
             return 0.0
         frequencies = np.append(0.0, np.geomspace(lowest, highest, 2 + int(math.log2(highest / lowest))))
         line = Line(1 / t, highest, 32 * t)
         rows = kernel(line, frequencies)
-        s = (line.damping + 1j * frequencies)[:, None]
-        rows /= np.where(self._plain, s + self._rows[:, :WANTED].sum(axis=1), 1)[..., None]
+        rows /= self._units(line.damping + 1j * frequencies)[..., None]
         stays = np.abs(rows[0, :, ANYWHERE])
         # With this growth, a pole whose ripple lasts until t shows as an eigenvalue that circles 0 beyond 1.
         growth = np.exp(np.minimum(40 * stays / t, 0.5))[:, None]
@@ -122,23 +108,6 @@ class Renewal:
 
     def _chunks(self, frequencies: Array) -> Iterator[Array]:
         return (frequencies[first : first + self._chunk] for first in range(0, len(frequencies), self._chunk))
-
-    def _kernel(self, line: Line, frequencies: Array) -> Complex:
-        return self._assembled(self._rows, len(frequencies), 0.0, lambda block: block.transform(line, frequencies))
-
-    def _delayed_kernel(self, line: Line, frequencies: Array, delay: float = 0.0) -> Complex:
-        base = np.zeros_like(self._rows) if delay else self._rows
-        return self._assembled(
-            base, len(frequencies), delay, lambda block: block.delayed_part(delay, line, frequencies)
-        )
-
-    def _assembled(self, base: Array, count: int, delay: float, part: Callable[[Block], Complex]) -> Complex:
-        rows = np.repeat(base[None].astype(complex), count, axis=0)
-        for block in self._blocks:
-            if delay in block.breaks:
-                columns = np.append(self._number[block.targets], [LOST, WANTED, ANYWHERE])
-                rows[:, self._number[block.starts, None], columns] = part(block)
-        return rows
 
     def _expanded(
         self, rows: Callable[[float], Complex], s: Complex, until: float, samples: int
@@ -173,25 +142,3 @@ class Renewal:
                     pending[time + step] = matrix @ term
                     heapq.heappush(queue, time + step)
         return terms
-
-    def _resolvent(self, rows: Complex, s: Complex) -> Complex:
-        # What a row lacks of 1 is known without subtraction, so nothing cancels at small s.
-        deficits = rows[..., LOST] + s[:, None] * rows[..., ANYWHERE]
-        units = np.where(self._plain, s[:, None] + self._rows[:, :WANTED].sum(axis=1), 1)
-        return _inverse(units, rows[..., :LOST], deficits, s.imag == 0)
-
-
-def _inverse(units: Complex, moves: Complex, deficits: Complex, real: Mask) -> Complex:
-    """(diag(units) - moves)^-1 by block elimination. A small pivot is a sum of exits (Grassmann, Taksar and Heyman)."""
-    half = deficits.shape[-1] // 2
-    if half == 0:
-        # Left of the imaginary axis that sum has large terms of both signs, so it is not used needlessly.
-        pivots = np.where(np.abs(moves[:, 0]) < 0.9 * np.abs(units), units - moves[:, 0], deficits)
-        return np.where(real[:, None] & (pivots.real <= 0), np.nan, 1 / pivots)[..., None]
-    out, back = moves[:, :half, half:], moves[:, half:, :half]
-    first = _inverse(units[:, :half], moves[:, :half, :half], deficits[:, :half] + out.sum(axis=-1), real)
-    crossing, returning = first @ out, back @ first
-    later = deficits[:, half:] + (returning @ deficits[:, :half, None])[..., 0]
-    second = _inverse(units[:, half:], moves[:, half:, half:] + back @ crossing, later, real)
-    corner = crossing @ second
-    return np.block([[first + corner @ returning, corner], [second @ returning, second]])

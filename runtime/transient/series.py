@@ -11,7 +11,7 @@ import numpy as np
 
 from relc.runtime.laws import Array
 from relc.runtime.transient.blocks import Line
-from relc.runtime.transient.filon import Complex
+from relc.runtime.transient.filon import Complex, Values
 
 PERIOD = 8  # in scales
 DAMPING = 5  # per scale: the next period weighs exp(-40), and rounding grows by at most exp(5)
@@ -53,7 +53,7 @@ def scale_of(t: float, per_octave: int = 1) -> float:
     return float(2.0 ** (math.ceil(per_octave * math.log2(t)) / per_octave))
 
 
-def window(frequencies: Array | Complex, highest: float) -> Complex:
+def window(frequencies: Values, highest: float) -> Complex:
     """Falls from 1 to 0 between 0 and `highest`. It is analytic, so the same blur can be had on any line."""
     from scipy.special import erfc
 

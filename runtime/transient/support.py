@@ -43,8 +43,10 @@ class Support:
         return any(state < 0 or (entered.low < t and self._period(state)[1]) for entered, state in self._entries(t))
 
     def _entries(self, t: Fraction) -> Iterator[tuple[_Span, int]]:
-        """The spans that begin by t with their states, earliest first; the state is -1 if there are too many."""
+        """The spans that begin by t with their states, earliest first; the state is -1 if they cannot be followed."""
         queue = [(_Span(Fraction(0), Fraction(0)), state) for state in np.flatnonzero(self._process.start).tolist()]
+        if len(self._process.holding_edges()):
+            yield _Span(t, t), -1
         latest: dict[int, _Span] = {}
         for _ in range(_MOST_STEPS):
             if not queue:
