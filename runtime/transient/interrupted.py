@@ -96,7 +96,7 @@ class InterruptedBlock(Block):
             terms.append(terms[-1] @ generators / (pace * k))
         fractions, wholes = np.modf(times * pace)
         powers = fractions[:, None] ** np.arange(len(terms))
-        reached: Complex = np.tensordot(powers, np.array(terms)[:, :, self._first], 1).swapaxes(0, 1).copy()
+        reached: filon.Values = np.tensordot(powers, np.array(terms)[:, :, self._first], 1).swapaxes(0, 1).copy()
         square = np.sum(terms[::-1], axis=0)
         for level in range(int(wholes.max(initial=0)).bit_length()):
             digit = np.floor(wholes / 2.0**level) % 2 == 1

@@ -39,6 +39,8 @@ class Inversion:
         self._resonance = lru_cache(None)(renewal.resonance)
         self._resonance_between_kinks = lru_cache(None)(renewal.resonance_between_kinks)
         affordable = _MOST_PRODUCTS / (renewal.size + 40) ** 3
+        if not renewal.splits:  # each term is costly, and near a kink more of them gain little
+            affordable = min(affordable, 16 * FEWEST_TERMS)
         self._most_terms = max(2 * FEWEST_TERMS, min(MOST_TERMS, int(affordable)))
 
     def at(self, t: float) -> Approximation:
