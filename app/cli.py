@@ -29,6 +29,7 @@ COMMANDS = {
     "sensitivity": "rank the parameters by their effect on each measure",
     "optimize": "find the best value of a parameter",
     "compare": "set two models side by side",
+    "simulate": "estimate the measures by simulation, with 95% intervals",
     "report": "write the whole study as one HTML or LaTeX document",
 }
 _EXIT_STATUS = (
