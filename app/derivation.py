@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from relc.compiler.regeneration import Structure
+from relc.compiler.rules.listing import listed
 from relc.compiler.symbolic.equations import Equation, Section
 from relc.dsl.syntax import Name
 
@@ -13,10 +14,10 @@ class Derivation:
     """From `Model.derive`. Formulas are sympy expressions, whose symbols are named as in a model: `λ`, `p[0,1]`."""
 
     def __init__(self, structure: Structure, measures: Sequence[str], particular: bool) -> None:
-        from relc.compiler.symbolic.closed_forms import ClosedForms
+        from relc.compiler.symbolic.closed_forms import MAX_STATES, ClosedForms
 
         self._title = structure.model.title
-        self._forms = ClosedForms(structure, measures, particular)
+        self._forms = ClosedForms(listed(structure, MAX_STATES, "closed forms take"), measures, particular)
 
     @property
     def measures(self) -> Mapping[str, Any]:

@@ -3,14 +3,17 @@
 import numbers
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from relc.compiler.driver import read_model
 from relc.compiler.numeric.solving import solve
 from relc.compiler.regeneration import analyse
-from relc.compiler.values import Values
+from relc.compiler.rules.listing import listed
+from relc.compiler.values import Unset, Values
 from relc.compiler.weights import check_weights
 from relc.dsl import model as dsl
 from relc.dsl.arithmetic import Real, exact
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from relc.compiler.claims.verdicts import Verdict
+    from relc.compiler.rules.census import Census
     from relc.derivation import Derivation
     from relc.render.diagrams.diagram import Diagram
     from relc.simulation import Simulation
@@ -38,6 +42,9 @@ if TYPE_CHECKING:
     from relc.studies.sweep import Sweep
 
 PRECISION, BUDGET = 0.02, 4e8  # of a simulation: the relative half-width to aim for, and the most events
+
+
+_MOST_GRAPH_STATES = 200_000
 
 
 class Model:
@@ -67,7 +74,7 @@ class Model:
     @property
     def graph(self) -> "nx.MultiDiGraph":
         """The states and transitions, as a read-only networkx graph."""
-        return self._checked.graph
+        return listed(self._structure, _MOST_GRAPH_STATES, "a networkx graph is built for").model.graph
 
     def with_values(self, /, **params: float) -> "Model":
         """A model in which some parameters have other values."""
@@ -88,6 +95,7 @@ class Model:
         values = Values(self._checked)
         values.check()
         check_weights(values)
+        _ = self._census
         if not self._checked.claims:
             return ()
         from relc.compiler.claims.verdicts import verify
@@ -175,6 +183,16 @@ class Model:
         from relc.report import write_report
 
         return write_report(self, path)
+
+    @cached_property
+    def _census(self) -> "Census | None":
+        """For a model of rules, as far as its parameters have values. Taking it validates the rules."""
+        from relc.compiler.rules.census import take_census
+
+        if self._checked.variables:
+            with suppress(Unset):
+                return take_census(Values(self._checked))
+        return None
 
     def _measures_named(self, names: Iterable[str]) -> list[str]:
         return [self._checked.measure_named(name) for name in names]

@@ -59,7 +59,7 @@ class _Study:
     def document(self) -> Document:
         checked = self._checked
         with ThreadPoolExecutor(1) as pool:  # Graphviz is another process, so it can work meanwhile
-            drawing = pool.submit(lambda: self._model.diagram().render(self._format)) if checked.states else None
+            drawing = pool.submit(lambda: self._model.diagram().render(self._format))
             results = self._or_warn(self._results(), "the measures have no values")
             later = {
                 "Kernel and closed forms": _or_explain(self._derivation(), "There are no closed forms"),
@@ -98,15 +98,10 @@ class _Study:
             yield table._replace(title=titles[number]) if number < len(titles) else table
         yield from self._noted(solution.warnings)
 
-    def _diagram(self, drawing: Future[bytes] | None) -> Iterator[Block]:
-        if drawing:
-            yield Picture("State-transition diagram.", drawing.result())
-        else:
-            yield "The states follow from the variables and rules below, and are neither listed nor drawn."
+    def _diagram(self, drawing: Future[bytes]) -> Iterator[Block]:
+        yield Picture("State-transition diagram.", drawing.result())
 
     def _derivation(self) -> Iterator[Block]:
-        if not self._checked.states:
-            raise error("they need a model that lists its states")
         for section in self._model.derive()._sections():
             yield Heading(section.title)
             for is_text, parts in groupby(section.parts, key=lambda part: isinstance(part, str)):

@@ -7,7 +7,7 @@ from relc.dsl.dependencies import needed_by
 from relc.dsl.evaluation import OPERATORS
 from relc.dsl.model import Model, Rule, Transition
 from relc.dsl.resolver import COMPARISONS, LOGICAL
-from relc.dsl.syntax import Call, Expr, Label, Name, Operation, Unary, walk
+from relc.dsl.syntax import Call, Expr, Label, Name, Operation, Unary, Variable, walk
 from relc.runtime.process import Mask
 
 
@@ -48,9 +48,20 @@ def states_where(model: Model, condition: Expr) -> list[str]:
 def structural_parameters(model: Model) -> list[str]:
     """The parameters that decide which states there are, or which of them a condition picks."""
     formulas = [definition.value for definition in (*model.measures.values(), *model.labels.values())]
+    formulas += [side for claim in model.claims for side in (claim.left, claim.right)]
     nodes = (node for formula in formulas for node in walk(formula))
     deciding: list[Expr] = [node for node in nodes if isinstance(node, Operation) and node.operators[0] in COMPARISONS]
-    return [name for name in needed_by(model, deciding) if name in model.parameters]
+    deciding += [bound for v in model.variables.values() for bound in (v.low, v.high, v.start)]
+    for rule in model.rules:
+        deciding += [rule.guard, *(value for _, value in rule.assignments), *_counts_in(rule.weight)]
+    return [name for name in needed_by(model, [*deciding, *map(Name, model.fixed)]) if name in model.parameters]
+
+
+def _counts_in(weight: Expr) -> list[Expr]:
+    """The N of a rate such as (N - down)*λ, which decides the states in which that rate is 0."""
+    sums = (node for node in walk(weight) if isinstance(node, Operation) and "-" in node.operators)
+    counting = (node.operands for node in sums if any(isinstance(term, Variable) for term in node.operands))
+    return [term for terms in counting for term in terms if type(term) is Name]
 
 
 def process_parameters(model: Model) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from relc.compiler.conditions import Conditions
+from relc.compiler.rules.space import RuleStates
 from relc.compiler.values import Values
 from relc.compiler.weights import transition_weights
 from relc.dsl.diagnostics import Problems
@@ -77,3 +78,21 @@ class ExplicitNetwork:
 
     def state_name(self, state: int) -> str:
         return self._names[state]
+
+
+class RuleNetwork(RuleStates):
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        found = self.found
+        restarts = np.array([self._sets.number(rule.restarts) for rule in self._rules], dtype=np.intp)
+        self.network = Network(
+            start=found.initial,
+            holds=np.zeros(found.states.size, dtype=np.intp),
+            source=found.source.astype(np.intp),
+            target=found.target.astype(np.intp),
+            clock=self._clock_of_move.astype(np.intp),
+            weight=found.weight,
+            restarts=restarts[found.rule],
+            clock_sets=self._sets.all(),
+            laws=self.laws(),
+        )

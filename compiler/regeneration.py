@@ -118,7 +118,12 @@ class Structure:
 
 
 def analyse(model: Model) -> Structure:
-    """Works out each state's kind, and holds the author's `regenerative` and `via` to it."""
+    """Works out each state's kind, and holds the author's `regenerative` and `via` to it.
+
+    A model of rules has no states until its parameters are known, so its structure is empty.
+    """
+    if model.variables:
+        return Structure(model, {}, {}, {}, {}, ())
     outgoing: dict[str, list[Transition]] = {state: [] for state in model.states}
     for transition in model.transitions:
         outgoing[transition.source].append(transition)

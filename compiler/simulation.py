@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relc.compiler.networks import ExplicitNetwork, Simulated
+from relc.compiler.networks import ExplicitNetwork, RuleNetwork, Simulated
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import ExactEvaluator, Real, exact
 from relc.dsl.dependencies import needed_by
@@ -42,12 +42,9 @@ class Outcome(NamedTuple):
 
 
 def simulate(model: Model, names: Sequence[str], effort: Effort, executor: Executor | None) -> Outcome:
-    if model.variables:
-        span = next(iter(model.variables.values())).span
-        raise error("a model with `var` cannot be simulated", span, "declare its states with `state`")
     values = Values(model)
     values.check()
-    simulated = ExplicitNetwork(values)
+    simulated: Simulated = RuleNetwork(values) if model.variables else ExplicitNetwork(values)
     needed = [name for name in needed_by(model, map(Name, names)) if name in model.measures]
 
     def estimates() -> dict[str, Estimate]:

@@ -173,6 +173,7 @@ class Model:
     cutoffs: tuple[CutoffSpec, ...]
     warnings: tuple[Diagnostic, ...]
     scope: Scope  # for checking expressions given later, such as that of --where
+    fixed: tuple[str, ...] = ()  # if the states were listed from rules, the parameters that decided them
 
     @cached_property
     def graph(self) -> "nx.MultiDiGraph":

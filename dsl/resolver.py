@@ -230,6 +230,8 @@ class Resolver:
             fix = "write `q[i,j](t)`" if node.kind == "q" else "for a product, write `*` before the bracket"
             raise error("only `q[...]` is a function of time, and it always is", node.span, fix)
         _require(Allow.TIME if node.time else Allow.MEASURES, allow, f"`{node.kind}[...]`", node.span)
+        if self._scope.values.names("variable"):  # its states get their numbers when they are listed
+            return replace(node, time=node.time and self._number(node.time, allow))
         path = tuple(self._scope.state(Name(state, span=_find(state, node.span))) for state in node.path)
         return replace(node, path=path, time=node.time and self._number(node.time, allow))
 

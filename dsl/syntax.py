@@ -1,7 +1,7 @@
 """Expression trees. Two expressions are equal when they read the same, wherever they stand."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -15,6 +15,9 @@ class Expr:
     @property
     def children(self) -> tuple["Expr", ...]:
         return ()
+
+    def with_children(self, children: tuple["Expr", ...]) -> "Expr":
+        return self
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,9 @@ class Unary(Expr):
     def children(self) -> tuple[Expr, ...]:
         return (self.operand,)
 
+    def with_children(self, children: tuple[Expr, ...]) -> Expr:
+        return replace(self, operand=children[0])
+
 
 @dataclass(frozen=True)
 class Operation(Expr):
@@ -66,6 +72,9 @@ class Operation(Expr):
     def children(self) -> tuple[Expr, ...]:
         return self.operands
 
+    def with_children(self, children: tuple[Expr, ...]) -> Expr:
+        return replace(self, operands=children)
+
 
 @dataclass(frozen=True)
 class Call(Expr):
@@ -77,6 +86,9 @@ class Call(Expr):
     @property
     def children(self) -> tuple[Expr, ...]:
         return self.arguments
+
+    def with_children(self, children: tuple[Expr, ...]) -> Expr:
+        return replace(self, arguments=children)
 
     @property
     def subject(self) -> str:
@@ -105,6 +117,9 @@ class Kernel(Expr):
     @property
     def children(self) -> tuple[Expr, ...]:
         return () if self.time is None else (self.time,)
+
+    def with_children(self, children: tuple[Expr, ...]) -> Expr:
+        return replace(self, time=next(iter(children), None))
 
 
 class Statement(NamedTuple):

@@ -1,6 +1,7 @@
 """The tables that describe a model and its results."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 from relc.compiler.numeric.solving import Result
 from relc.compiler.regeneration import Kind, Structure
@@ -38,16 +39,16 @@ def result_tables(model: Model, result: Result) -> list[Table]:
     return [table.without_empty_columns() for table in tables]
 
 
-def kinds_table(structure: Structure) -> Table:
+def kinds_table(structure: Structure, counts: Mapping[Kind, int]) -> Table:
     members = defaultdict(list)
     for state, kind in structure.kinds.items():
         members[kind].append(state)
     rows = [
-        (meaning, str(len(members[kind])), _first_of(members[kind]))
+        (meaning, f"{counts[kind]:,}", _first_of(members[kind]))
         for kind, meaning in KIND_MEANINGS.items()
-        if members[kind]
+        if counts.get(kind)
     ]
-    return Table(structure.model.title, ("Kind", "Count", "States"), rows, numeric=[1])
+    return Table(structure.model.title, ("Kind", "Count", "States"), rows, numeric=[1]).without_empty_columns()
 
 
 def _first_of(names: list[str], most: int = 100) -> str:

@@ -7,11 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.runtime.elimination import stationary_dense
+from relc.runtime.errors import NumericError, TooMuchFill
 from relc.runtime.graphs import connected_parts, grouped
 from relc.runtime.laws import Array
 from relc.runtime.pauses import balance_around_pauses
-from relc.runtime.process import RATE, Balance, Indices, Process
+from relc.runtime.process import RATE, Balance, Indices, Mask, Process, Stationary
 from relc.runtime.races import run_clocks
+
+_DENSE_STATES = 700  # up to here, dense elimination has finished before numba is loaded
+_SMALL_BLOCK, _LARGEST_BLOCK = 350, 2000
+_MOST_BLOCK_ENTRIES = 20_000_000
 
 
 class _Block(NamedTuple):
@@ -26,26 +31,45 @@ class _Block(NamedTuple):
 
 def balance(process: Process) -> Balance:
     """The balance of a process whose states all reach one another."""
+    if not any(process.clock_sets) or not (timed := process.clocks_in(process.running) > 0).any():
+        time, error, method = _stationary(process.size, process.source, process.target, process.weight, process.start)
+        return Balance(time, time[process.source] * process.weight, error, method)
     if len(process.holding_edges()):
         # A clock that runs in none of these states stays paused for good.
         live = frozenset().union(*(process.clock_sets[k] for k in np.unique(process.running)))
         process = replace(process, clock_sets=tuple(clocks & live for clocks in process.clock_sets))
         if len(process.holding_edges()):
             return balance_around_pauses(process, balance)
-    regenerates = process.clocks_in(process.kept) == 0
-    timed = process.clocks_in(process.running) > 0
+
+    inner = process.clocks_in(process.kept) > 0
+    part = connected_parts(process.size, process.source[inner], process.target[inner])
+    sizes = np.bincount(part)
+    is_manageable = sizes.max() <= _LARGEST_BLOCK and sizes @ sizes <= _MOST_BLOCK_ENTRIES
+    if (sizes.max() > _SMALL_BLOCK or not is_manageable) and process.clocks_in(process.running).max() == 1:
+        from relc.runtime.large.periods import balance_by_ticks
+
+        try:
+            return balance_by_ticks(process)
+        except TooMuchFill:
+            if not is_manageable:
+                raise
+    if not is_manageable:
+        raise NumericError(f"clocks can race across at most {_LARGEST_BLOCK:,} states; `relc simulate` has no limit")
+    return _balance_of_blocks(process, timed, inner, list(_blocks(process, timed, inner, part)))
+
+
+def _balance_of_blocks(process: Process, timed: Mask, inner: Mask, blocks: list[_Block]) -> Balance:
     fresh = ~timed
-    fresh[process.target[regenerates]] = True
+    fresh[process.target[~inner]] = True
     number = np.cumsum(fresh) - 1
     # A state with no clock keeps its rates as its row, so its weight is its time rather than its visits.
-    chain = np.zeros((fresh.sum(),) * 2)
     plain = ~timed[process.source]
-    np.add.at(chain, (number[process.source[plain]], number[process.target[plain]]), process.weight[plain])
-    blocks = list(_blocks(process))
+    entries = [(process.source[plain], process.target[plain], process.weight[plain])]
     for block in blocks:
-        places = np.ix_(number[block.starts], number[process.target[block.leaving]])
-        np.add.at(chain, places, block.chances)
-    weights = stationary_dense(chain)
+        rows, columns = np.nonzero(block.chances)
+        entries.append((block.starts[rows], process.target[block.leaving][columns], block.chances[rows, columns]))
+    source, target, weight = map(np.concatenate, zip(*entries, strict=True))
+    weights, error, method = _stationary(int(fresh.sum()), number[source], number[target], weight, process.start[fresh])
 
     time = np.zeros(process.size)
     time[~timed] = weights[number[~timed]]
@@ -54,33 +78,39 @@ def balance(process: Process) -> Balance:
     flow = time[process.source] * process.weight
     for block in blocks:
         flow[block.leaving] = weights[number[block.starts]] @ block.chances
-    return Balance(time, flow)
+    return Balance(time, flow, error, method)
 
 
-def _blocks(process: Process) -> Iterator[_Block]:
-    timed = np.flatnonzero(process.clocks_in(process.running))
-    if not len(timed):
-        return
-    inner = process.clocks_in(process.kept) > 0
+def _stationary(size: int, source: Indices, target: Indices, weight: Array, start: Array) -> Stationary:
+    if size > _DENSE_STATES:
+        from relc.runtime.large.chains import stationary_large
+
+        return stationary_large(size, source, target, weight, int(np.argmax(start)))
+    chain = np.zeros((size, size))
+    np.add.at(chain, (source, target), weight)
+    return Stationary(stationary_dense(chain))
+
+
+def _blocks(process: Process, timed: Mask, inner: Mask, part: Indices) -> Iterator[_Block]:
     fresh = np.zeros(process.size, dtype=bool)
     fresh[process.target[~inner]] = True
-    part = connected_parts(process.size, process.source[inner], process.target[inner])
-    edges_of = grouped(part[process.source])
-    for number, members in grouped(part[timed]).items():
-        states, edges = timed[members], edges_of[number]
+    edges_of, members_of = grouped(part[process.source]), grouped(part)
+    solved: dict[object, Array] = {}  # a model often repeats one block many times
+    for number in np.unique(part[timed]).tolist():
+        states, edges = members_of[number], edges_of[number]
         leaving = edges[~inner[edges]]
         moving = edges[inner[edges] & (process.source[edges] != process.target[edges])]
         exiting = leaving[process.clock[leaving] == RATE]
         rates, exits = np.zeros((len(states),) * 2), np.zeros(len(states))
-        np.add.at(
-            rates,
-            tuple(np.searchsorted(states, [process.source[moving], process.target[moving]])),
-            process.weight[moving],
-        )
+        links = np.searchsorted(states, [process.source[moving], process.target[moving]])
+        np.add.at(rates, tuple(links), process.weight[moving])
         np.add.at(exits, np.searchsorted(states, process.source[exiting]), process.weight[exiting])
         clocks = sorted(process.clock_sets[process.running[states[0]]])
-        starts = np.flatnonzero(fresh[states])
-        ends, times = run_clocks([process.laws[clock] for clock in clocks], rates, exits, starts.tolist())
+        laws, starts = [process.laws[clock] for clock in clocks], np.flatnonzero(fresh[states])
+        key = *laws, rates.tobytes(), exits.tobytes(), starts.tobytes()
+        if key not in solved:
+            ends, times = run_clocks(laws, rates, exits, starts.tolist())
+            solved[key] = np.concatenate([times[None], ends])
         cause = np.searchsorted([RATE, *clocks], process.clock[leaving])
-        amounts = np.concatenate([times[None], ends])[cause, :, np.searchsorted(states, process.source[leaving])]
-        yield _Block(states[starts], states, times, leaving, amounts.T * process.weight[leaving])
+        amounts = solved[key][cause, :, np.searchsorted(states, process.source[leaving])]
+        yield _Block(states[starts], states, solved[key][0], leaving, amounts.T * process.weight[leaving])

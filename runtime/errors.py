@@ -31,3 +31,11 @@ class EntangledClocks(NumericError):
 
 class TiedClocks(EntangledClocks):
     """Clocks that can end at the same instant, so that the model does not say what happens."""
+
+
+class NotConverged(NumericError):
+    """An iteration has used up its budget."""
+
+
+class TooMuchFill(NumericError):
+    """A direct method would need too much memory or time."""

@@ -13,7 +13,12 @@ MAX_EXPANDED_STATES = 4_000_000
 
 
 def is_phase_type(law: Law) -> bool:
-    return _branches(law) is not None
+    return stage_count(law) > 0
+
+
+def stage_count(law: Law) -> int:
+    """0 if the law is not of phase type."""
+    return sum(erlang.stages for _, erlang in _branches(law) or ())
 
 
 def expand_phases(reduced: Reduced, clocks: Iterable[int]) -> Reduced:

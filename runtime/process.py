@@ -109,6 +109,12 @@ class Process:
         )
 
 
+class Stationary(NamedTuple):
+    weights: Array  # a multiple of a chain's stationary vector
+    error: float = ROUNDING  # relative, in each weight
+    method: str = ""
+
+
 class Balance(NamedTuple):
     """Long-run amounts, up to one common factor."""
 

@@ -3,18 +3,21 @@
 There, exponential clocks are rates, clocks that run together also start together, and pauses nest.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from relc.runtime.errors import EntangledClocks, TiedClocks
+from relc.runtime.errors import EntangledClocks, NumericError, TiedClocks
 from relc.runtime.graphs import reachable
 from relc.runtime.laws import Erlang
 from relc.runtime.pauses import unfold_pauses
-from relc.runtime.phases import expand_phases, is_phase_type
+from relc.runtime.phases import expand_phases, is_phase_type, stage_count
 from relc.runtime.process import RATE, Indices, Mask, Process
 from relc.runtime.process import Reduced as Reduced
 from relc.runtime.races import can_win, tied
+
+_LARGE, _FEW_STAGES = 2000, 10  # a model this large solves faster with so few stages written out
 
 
 def reduce(process: Process) -> Reduced:
@@ -27,6 +30,10 @@ def reduce(process: Process) -> Reduced:
         return reduced._replace(method="Markov chain")
     possible = np.flatnonzero(_possible_edges(process))
     reduced = reduced.then(process.with_edges(possible), reduced.state_origin, possible)
+    if process.size > _LARGE and all(0 < stage_count(law) <= _FEW_STAGES for law in process.laws):
+        with suppress(NumericError):  # too many states
+            running = frozenset().union(*process.clock_sets)
+            return expand_phases(reduced, sorted(running))._replace(method="Markov chain, phase-type clocks expanded")
     if process.clocks_in(process.running).max() == 1 and not len(process.holding_edges()):
         return reduced._replace(method="regenerative points")
 

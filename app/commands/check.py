@@ -2,6 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from dataclasses import asdict
 
 from relc.commands.common import add_json_option, add_model_options, load_model, print_json, print_warnings
@@ -18,13 +19,14 @@ def configure(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     model = load_model(options)
     verdicts = model.check()
-    print_warnings(model.warnings)
+    census = model._census
+    print_warnings(model.warnings + (census.warnings if census else ()))
+    counts = census.counts if census else Counter(model._structure.kinds.values())
     if options.json:
-        print_json({"states": model._structure.kinds, "claims": [asdict(verdict) for verdict in verdicts]})
-    elif verdicts:
-        print_tables(kinds_table(model._structure), verdicts_table(verdicts))
-        for paragraph in (*explanations(verdicts), summary(verdicts)):
-            print("", *(shown(line, sys.stdout) for line in paragraph.split("\n")), sep="\n")
+        claims = [asdict(verdict) for verdict in verdicts]
+        print_json({"states": model._structure.kinds, "counts": counts, "claims": claims})
     else:
-        print_tables(kinds_table(model._structure))
+        print_tables(kinds_table(model._structure, counts), *[verdicts_table(verdicts)] * bool(verdicts))
+        for paragraph in (*explanations(verdicts), summary(verdicts)) if verdicts else ():
+            print("", *(shown(line, sys.stdout) for line in paragraph.split("\n")), sep="\n")
     return 0 if all(verdict.as_declared for verdict in verdicts) else 1

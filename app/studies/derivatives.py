@@ -7,9 +7,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from relc.compiler.conditions import structural_parameters
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
-from relc.compiler.numeric.solving import MOST_PRECISE_STATES
+from relc.compiler.numeric.solving import listed_for_precision
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
@@ -36,6 +37,7 @@ class Differentiator:
 
     def __init__(self, structure: Structure, measures: Sequence[str]) -> None:
         self._structure = structure
+        self._explicit = listed_for_precision(structure, {})
         self._measures = measures
         self._engines = Engines(structure)
         self._values = Values(structure.model)
@@ -67,7 +69,7 @@ class Differentiator:
     @cached_property
     def _precise_base(self) -> dict[str, Real]:
         base = {}
-        if 0 < len(self._structure.model.states) <= MOST_PRECISE_STATES:
+        if self._explicit:
             evaluate = self._precise_at({})
             for name in self._measures:
                 with suppress(RelcError):
@@ -77,11 +79,12 @@ class Differentiator:
     def _precise_at(self, given: dict[str, Real]) -> Callable[[str], Real]:
         from relc.compiler.precise.evaluator import Precise
 
-        evaluator = Precise(self._structure, given, _DIGITS)
+        assert self._explicit
+        evaluator = Precise(self._explicit, given, _DIGITS)
         return lambda name: evaluator.evaluate(Name(name))
 
     def _precise(self, parameter: str, here: Fraction, step: Fraction, sides: list[int]) -> dict[str, Derivative]:
-        if not self._precise_base:
+        if not self._precise_base or parameter in structural_parameters(self._structure.model):
             return {}
         # Two quotients must agree: from either side, or at a boundary from two steps. At a kink or a jump they do not.
         steps = [step, -step] if len(sides) == 2 else [sides[0] * step, sides[0] * step * 2]

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,13 +11,15 @@ from typing import NamedTuple
 from relc.compiler.claims.kernel_formulas import kernel_formula
 from relc.compiler.numeric.solving import solve
 from relc.compiler.regeneration import Structure
+from relc.compiler.rules.listing import listed
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, error
-from relc.dsl.model import Claim, Model
+from relc.dsl.model import Claim, Definition, Model
 from relc.dsl.printer import show
 from relc.dsl.syntax import Expr, Kernel, Name, Number, Operation, Unary
 
 _SOLVER_ERROR = 1e-10  # what the numeric back end promises
+_MOST_STATES = 400
 _MOST_EXPONENT = 400
 
 
@@ -51,8 +53,8 @@ class Mismatch(NamedTuple):
 
 def verify(structure: Structure) -> tuple[Verdict, ...]:
     model, problems = structure.model, Problems()
-    verdicts, tester = [], None
-    for claim in model.claims:
+    verdicts, explicit, tester = [], None, None
+    for position, claim in enumerate(model.claims):
         subject, stated = _sides(model, claim)
         try:
             if _is_measure(model, subject) and (figure := _figure(stated)):
@@ -60,13 +62,23 @@ def verify(structure: Structure) -> tuple[Verdict, ...]:
             else:
                 from relc.compiler.claims.identities import IdentityTester
 
-                tester = tester or IdentityTester(structure)
-                mismatch = tester.test(subject, stated)
-            verdicts.append(_verdict(structure, claim, subject, mismatch))
+                explicit = explicit or _for_identities(structure)
+                tester = tester or IdentityTester(explicit)
+                mismatch = tester.test(*_sides(model, explicit.model.claims[position]))
+            verdicts.append(_verdict(explicit or structure, claim, subject, mismatch))
         except RelcError as failure:
             problems.add(*(_blame(claim, found) for found in failure.diagnostics))
     problems.raise_if_any()
     return tuple(verdicts)
+
+
+def _for_identities(structure: Structure) -> Structure:
+    """With explicit states. The parameters that decided them keep their values, as lets."""
+    structure = listed(structure, _MOST_STATES, "an identity can be tested on")
+    model = structure.model
+    fixed = {name: Definition._make(model.parameters[name]) for name in model.fixed}
+    parameters = {name: parameter for name, parameter in model.parameters.items() if name not in fixed}
+    return replace(structure, model=replace(model, parameters=parameters, lets=model.lets | fixed))
 
 
 def _blame(claim: Claim, found: Diagnostic) -> Diagnostic:

@@ -12,6 +12,7 @@ from relc.compiler.generated.lowering import Lowered, Problem, lower
 from relc.compiler.generated.unrolling import Row
 from relc.compiler.ordering import elimination_order
 from relc.compiler.regeneration import Structure
+from relc.compiler.rules.listing import listed
 from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
 from relc.dsl.dependencies import names_in
@@ -51,6 +52,7 @@ def _arguments(params):
 
 
 def generate(structure: Structure, measures: Sequence[str]) -> str:
+    structure = listed(structure, MAX_STATES, "a solver is written out for")
     model = structure.model
     if len(model.states) > MAX_STATES:
         raise error(

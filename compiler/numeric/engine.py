@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from relc.compiler.conditions import process_parameters
-from relc.compiler.numeric.space import ExplicitSpace
+from relc.compiler.numeric.space import ExplicitSpace, Space
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
 from relc.dsl.diagnostics import RelcError, error, listing
@@ -23,7 +23,7 @@ class Engine:
 
     def __init__(self, structure: Structure, values: Values) -> None:
         self.structure = structure
-        self.space = ExplicitSpace(structure, values)
+        self.space: Space = _rule_space(values) if structure.model.variables else ExplicitSpace(structure, values)
         self.methods: dict[str, None] = {}  # those that have run, in order
         self._passages: dict[Expr, Passage] = {}
         self._transients: dict[Expr, Transient] = {}
@@ -74,6 +74,12 @@ class Engine:
             span,
             "estimate the measures with `relc simulate`, or give all of them but one an `exp` or `erlang` law",
         )
+
+
+def _rule_space(values: Values) -> Space:
+    from relc.compiler.rules.space import RuleSpace
+
+    return RuleSpace(values)
 
 
 class Engines:

@@ -8,14 +8,19 @@ import numpy as np
 
 from relc.compiler.numeric.engine import Engine
 from relc.compiler.numeric.kernel_values import kernel_value
+from relc.compiler.regeneration import Structure
+from relc.compiler.rules.listing import listed
 from relc.compiler.values import Values
+from relc.compiler.weights import transition_weights
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import error
+from relc.dsl.model import Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Array
 from relc.runtime.process import ROUNDING, Mask
 
+_MOST_KERNEL_STATES = 10_000
 _EXACT_SUM_TERMS = 20_000
 
 
@@ -48,7 +53,7 @@ class Measures(ExactEvaluator):
                 measure = values.model.measures.get(name)
                 return self.evaluate(measure.value) if measure else values[name]
             case Kernel():
-                return kernel_value(node, engine.structure, values, space.weights, self._perturb)
+                return kernel_value(node, *self._explicit, self._perturb)
             case Call("mean" | "laplace", (_, *arguments)):
                 value = values.of_law(node, [self.evaluate(argument) for argument in arguments])
                 return value + Fraction(
@@ -57,7 +62,7 @@ class Measures(ExactEvaluator):
             case Call("fraction", (condition,)):
                 return _share(self._time, space.mask(condition))
             case Call("average", (expression,)):
-                return _total(self._time * space.numbers(expression, values))
+                return _total(self._time * space.numbers(expression, values)) / _total(self._time)
             case Call("frequency"):
                 return _total(self._flow * space.counts(node.subject))
             case Call("entries", (condition,)):
@@ -83,6 +88,12 @@ class Measures(ExactEvaluator):
         if estimate.value <= estimate.complement:
             return Fraction(estimate.value) + shift
         return (time if node.function == "time_in" else 1) - Fraction(estimate.complement) + shift
+
+    @cached_property
+    def _explicit(self) -> tuple[Structure, Values, dict[Transition, Real]]:
+        structure = listed(self._engine.structure, _MOST_KERNEL_STATES, "a kernel's entries take", self._values.given)
+        values = Values(structure.model, self._values.given)
+        return structure, values, transition_weights(values)
 
     @cached_property
     def _time(self) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.regeneration import Structure
+from relc.compiler.rules.listing import listed
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import needed_by
@@ -16,7 +17,7 @@ from relc.dsl.model import PROFIT, LawSpec, Model
 from relc.dsl.syntax import Name
 from relc.runtime.elimination import NEGLIGIBLE
 
-MOST_PRECISE_STATES = 200  # beyond this, many-digit arithmetic is too slow to fall back on
+_MOST_PRECISE_STATES = 200
 _REFINE_ABOVE, _WARN_ABOVE = 1e-11, 1e-8
 
 
@@ -79,6 +80,14 @@ def _spread(value: Real, shifted: Measures, name: str) -> float:
     return 0.0 if other == value else abs(_rounded(other - value))
 
 
+def listed_for_precision(structure: Structure, given: Mapping[str, Real]) -> Structure | None:
+    """The model with explicit states, if they are few enough for many-digit arithmetic."""
+    with suppress(RelcError):
+        structure = listed(structure, _MOST_PRECISE_STATES, "many digits take", given)
+        return structure if len(structure.model.states) <= _MOST_PRECISE_STATES else None
+    return None
+
+
 def _refine(
     structure: Structure,
     given: Mapping[str, Real],
@@ -87,11 +96,11 @@ def _refine(
     errors: dict[str, float],
 ) -> None:
     """Computes again, to many digits, the measures whose own formulas cancel."""
-    if not 0 < len(structure.model.states) <= MOST_PRECISE_STATES:
+    if not (explicit := listed_for_precision(structure, given)):
         return
     from relc.compiler.precise.evaluator import Precise
 
-    coarse, fine = (Precise(structure, given, digits) for digits in (70, 100))
+    coarse, fine = (Precise(explicit, given, digits) for digits in (70, 100))
     # Those two laws are integrated to only three more digits than doubles hold.
     has_rule = any(_is_integrated(clock.law) for clock in structure.model.clocks.values() if clock.law)
     for name in names:

@@ -38,13 +38,20 @@ class ClockSets:
 
     def __init__(self, clocks: list[str]) -> None:
         self.position = {clock: k for k, clock in enumerate(clocks)}
-        self._numbers: dict[frozenset[int], int] = {frozenset(): 0}
+        self._names: list[frozenset[str]] = [frozenset()]
+        self._numbers = {self._names[0]: 0}
 
     def number(self, clocks: Iterable[str]) -> int:
-        return self._numbers.setdefault(frozenset(map(self.position.__getitem__, clocks)), len(self._numbers))
+        names = frozenset(clock for clock in clocks if clock in self.position)
+        if self._numbers.setdefault(names, len(self._names)) == len(self._names):
+            self._names.append(names)
+        return self._numbers[names]
+
+    def names(self, number: int) -> frozenset[str]:
+        return self._names[number]
 
     def all(self) -> tuple[frozenset[int], ...]:
-        return tuple(self._numbers)
+        return tuple(frozenset(self.position[name] for name in names) for names in self._names)
 
 
 def laws_of(values: Values, clocks: Iterable[str], problems: Problems) -> tuple[Law, ...]:
@@ -63,10 +70,10 @@ class ExplicitSpace:
         problems = Problems()
         laws = laws_of(values, self.clocks, problems)
         with problems.gather():
-            self.weights = transition_weights(values)
+            weights = transition_weights(values)
         problems.raise_if_any()
         self._conditions = Conditions(values)
-        self._edges = [edge for edge in model.transitions if self.weights[edge]]
+        self._edges = [edge for edge in model.transitions if weights[edge]]
         number = {name: k for k, name in enumerate(self._names)}
         sets = ClockSets(self.clocks)
 
@@ -79,7 +86,7 @@ class ExplicitSpace:
             source=column(number[edge.source] for edge in self._edges),
             target=column(number[edge.target] for edge in self._edges),
             clock=column(sets.position[edge.clock] if edge.clock else RATE for edge in self._edges),
-            weight=np.array([float(self.weights[edge]) for edge in self._edges]),
+            weight=np.array([float(weights[edge]) for edge in self._edges]),
             kept=column(sets.number(structure.kept[edge]) for edge in self._edges),
             clock_sets=sets.all(),
             laws=laws,

@@ -129,8 +129,6 @@ class Precise(ExactEvaluator):
                 return self.values[name]
             case Call("mean" | "laplace", (_, *arguments)):
                 return self.values.of_law(node, [self.evaluate(argument) for argument in arguments])
-            case _ if model.variables:
-                raise error("a model of rules cannot be solved to many digits", node.span, "list its states instead")
             case Kernel():
                 return to_real(self._kernel(node))
             case Call("fraction", (condition,)):

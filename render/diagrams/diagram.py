@@ -4,6 +4,7 @@ from functools import cached_property
 from pathlib import Path
 
 from relc.compiler.regeneration import Structure
+from relc.compiler.rules.listing import listed
 from relc.dsl.diagnostics import error, listing
 from relc.render.diagrams.arrangement import Trial, best_layout, picture
 from relc.render.diagrams.figure import Figure, kernel_figure, transition_figure
@@ -53,6 +54,7 @@ class Diagram:
 
 def draw(structure: Structure, kernel: bool = False) -> Diagram:
     """The state-transition diagram, or with `kernel` the chain embedded at the regeneration points."""
+    structure = listed(structure, MAX_STATES * (1 + 3 * kernel), "a diagram shows")
     _check_size(len(structure.regenerative if kernel else structure.kinds), MAX_STATES, "states")
     figure = kernel_figure(structure) if kernel else transition_figure(structure)
     _check_size(len(figure.arrows), 2 * len(figure.nodes) + MAX_EXTRA_ARROWS, "arrows")

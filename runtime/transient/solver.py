@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from relc.runtime.errors import NumericError
-from relc.runtime.laws import Erlang, Law, Mixture
-from relc.runtime.phases import expand_phases, is_phase_type
+from relc.runtime.phases import expand_phases, is_phase_type, stage_count
 from relc.runtime.process import Mask, Process
 from relc.runtime.reduction import Reduced
 from relc.runtime.transient.markov import DenseChain
@@ -16,10 +15,11 @@ from relc.runtime.transient.shares import Shares
 from relc.runtime.transient.stopping import stopped
 
 if TYPE_CHECKING:
+    from relc.runtime.large.transient import SparseChain
     from relc.runtime.transient.general import GeneralProcess
 
 _MOST_PHASES = 800  # beyond this many states, inverting the transform is cheaper than expanding the laws
-_MOST_CHAIN_STATES = 2500
+_MOST_DENSE_STATES = 1200
 _MOST_GENERAL_STATES = 600
 
 
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
 
 
 class _Method(NamedTuple):
-    solver: "DenseChain | GeneralProcess"
+    solver: "DenseChain | SparseChain | GeneralProcess"
     name: str
 
 
@@ -41,7 +41,8 @@ class Transient:
     def __init__(self, reduced: Reduced, chosen: Mask) -> None:
         process = reduced.process
         clocks = sorted(set().union(*(process.clock_sets[position] for position in np.unique(process.running))))
-        if clocks and all(is_phase_type(process.laws[clock]) for clock in clocks) and _few_phases(process):
+        is_expandable = bool(clocks) and all(is_phase_type(process.laws[clock]) for clock in clocks)
+        if is_expandable and (process.size > _MOST_GENERAL_STATES or _few_phases(process)):
             expanded = expand_phases(reduced._replace(state_origin=np.arange(process.size)), clocks)
             process, chosen = expanded.process, chosen[expanded.state_origin]
         self._process, self._chosen = process, chosen
@@ -70,28 +71,25 @@ class Transient:
 
 def _method(process: Process, chosen: Mask) -> _Method:
     general = process.clocks_in(process.running).any()
-    most = _MOST_GENERAL_STATES if general else _MOST_CHAIN_STATES
-    if process.size > most:
-        raise NumericError(
-            f"measures over time take at most {most:,} states with these laws, but there are {process.size:,}; "
-            "`relc simulate` can estimate them"
-        )
-    if not general:
+    if not general and process.size <= _MOST_DENSE_STATES:
         return _Method(DenseChain(process, chosen), "matrix exponential")
+    if not general:
+        from relc.runtime.large.transient import SparseChain
+
+        return _Method(SparseChain(process, chosen), "uniformization")
+    if process.size > _MOST_GENERAL_STATES:
+        raise NumericError(
+            f"measures over time take at most {_MOST_GENERAL_STATES:,} states with these laws, but there are"
+            f" {process.size:,}; `erlang` laws have no such limit, and `relc simulate` can estimate them"
+        )
     from relc.runtime.transient.general import GeneralProcess
 
     return _Method(GeneralProcess(process, chosen), "Laplace inversion")
 
 
 def _few_phases(process: Process) -> bool:
-    phases = [math.prod(_phases(process.laws[clock]) for clock in clocks) for clocks in process.clock_sets]
+    phases = [math.prod(stage_count(process.laws[clock]) for clock in clocks) for clocks in process.clock_sets]
     return sum(phases[position] for position in process.running) <= _MOST_PHASES
-
-
-def _phases(law: Law) -> int:
-    if isinstance(law, Mixture):
-        return sum(map(_phases, law.parts))
-    return law.stages if isinstance(law, Erlang) else 1
 
 
 def _checked(t: float) -> float:

@@ -1,0 +1,1 @@
+"""Models of variables and rules: their states, as arrays or written out."""

@@ -1,0 +1,31 @@
+"""How many states of each kind a model of rules has, and which of its rules never fire."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relc.compiler.regeneration import Kind
+from relc.compiler.rules.space import RuleStates
+from relc.compiler.values import Values
+from relc.dsl.diagnostics import Diagnostic, warning
+
+
+class Census(NamedTuple):
+    counts: dict[Kind, int]
+    moves: int
+    warnings: tuple[Diagnostic, ...]
+
+
+def take_census(values: Values) -> Census:
+    states = RuleStates(values)
+    found, rules = states.found, values.model.rules
+    _, kept = states.ages()
+    is_plain_rate = np.array([not rule.clock and not rule.restarts for rule in rules], dtype=bool)
+    entering = (found.source != found.target) | ~is_plain_rate[found.rule]
+    fresh, aged = np.zeros((2, found.states.size), dtype=bool)
+    fresh[found.target[entering & (kept == 0)]] = fresh[found.initial] = True
+    aged[found.target[entering & (kept != 0)]] = True
+    masks = {Kind.REGENERATIVE: fresh & ~aged, Kind.VIA: aged & ~fresh, Kind.BOTH: fresh & aged}
+    idle = (rules[k] for k in np.flatnonzero(np.bincount(found.rule, minlength=len(rules)) == 0))
+    warnings = tuple(warning("this rule never fires", rule.span, "check its guard and its rate") for rule in idle)
+    return Census({kind: int(mask.sum()) for kind, mask in masks.items() if mask.any()}, len(found.source), warnings)

@@ -1,0 +1,226 @@
+"""The states that a model's rules can reach, and the moves between them, found with array operations."""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from relc.compiler.rules.arrays import StateArrays
+from relc.compiler.values import Values
+from relc.compiler.weights import LARGEST_WEIGHT, PROB_TOLERANCE, SMALLEST_WEIGHT, check_weight, wrong_total
+from relc.dsl.diagnostics import Problems, RelcError, error
+from relc.dsl.model import Rule, StateVariable
+from relc.dsl.syntax import Expr
+from relc.runtime.graphs import reachable
+from relc.runtime.laws import Array
+from relc.runtime.process import Indices, Mask, totals
+from relc.runtime.progress import Report, task
+
+MAX_STATES = 5_000_000
+MAX_MOVES = 60_000_000
+_WHOLE_BOX = 8_000_000  # up to this many combinations of values, trying them all beats a long search
+_SHORT_SEARCH = 2000  # states; a search that ends sooner is cheaper than the whole box
+_MOST_SEARCH_STEPS = 20_000
+_CHUNK = 1 << 17
+
+
+class TooManyStates(RelcError):
+    """More states than the caller can use."""
+
+
+class Enumeration(NamedTuple):
+    """States are in the dictionary order of their variables' values."""
+
+    states: StateArrays
+    initial: int
+    source: Indices  # the rest are for each move
+    target: Indices
+    rule: Indices
+    weight: Array
+
+
+class _Firing(NamedTuple):
+    """One rule in some states."""
+
+    source: Indices
+    target: Indices  # codes; that of the source where the move is faulty
+    weight: Array
+    faulty: Mask
+
+
+def enumerate_states(values: Values, limit: int = MAX_STATES, unknown: Collection[str] = ()) -> Enumeration:
+    """A rule whose rate or prob uses a name in `unknown` counts wherever it could be positive, and is not checked."""
+    box = _Box(values, unknown)
+    with task("Listing states") as report:
+        may_try_all = limit == MAX_STATES and box.size <= _WHOLE_BOX
+        codes = box.search(_SHORT_SEARCH if may_try_all else limit, report)
+        if codes is None and not may_try_all:
+            raise _too_many(limit)
+        return box.connect(np.arange(box.size) if codes is None else codes, report)
+
+
+def _too_many(limit: int) -> TooManyStates:
+    fix = "narrow the variables' ranges, or count identical units with one variable rather than one each"
+    return TooManyStates(*error(f"this model has more than {limit:,} states", help=fix).diagnostics)
+
+
+class _Box:
+    """Every combination of the variables' values, each with a whole number as its code."""
+
+    def __init__(self, values: Values, unknown: Collection[str]) -> None:
+        self._values, self._unknown = values, unknown
+        self._rules = values.model.rules
+        problems = Problems()
+        self._ranges: dict[str, range] = {}
+        starts = {}
+        for name, variable in values.model.variables.items():
+            with problems.gather():
+                self._ranges[name], starts[name] = self._range(variable)
+        problems.raise_if_any()
+        self._strides, self.size = {}, 1
+        for name in reversed(self._ranges):
+            self._strides[name] = self.size
+            self.size *= len(self._ranges[name])
+            if self.size >= 2**63:
+                message = "the variables' ranges allow more than 2^63 combinations"
+                raise error(message, values.model.variables[name].span, "narrow them, or use fewer variables")
+        self._start = sum((starts[name] - span.start) * self._strides[name] for name, span in self._ranges.items())
+
+    def _range(self, variable: StateVariable) -> tuple[range, int]:
+        def whole(expression: Expr) -> int:
+            value = self._values.evaluate(expression)
+            if value % 1 or not -(10**15) < value < 10**15:
+                fix = "a variable's bounds and start are whole numbers, below 1e15"
+                raise error(f"`{variable.name}` cannot take the value {float(value):.15g}", expression.span, fix)
+            return int(value)
+
+        low, high, start = map(whole, (variable.low, variable.high, variable.start))
+        if not low <= start <= high:
+            message = f"`{variable.name}` starts at {start}, outside its range {low}..{high}"
+            raise error(message, variable.start.span, "change the start or the bounds")
+        return range(low, high + 1), start
+
+    def search(self, limit: int, report: Report) -> Indices | None:
+        """The sorted codes of the reachable states, or None if there are more than `limit`."""
+        frontier = np.array([self._start])
+        seen = [frontier]  # sorted runs of falling length, so that adding to it costs little
+        count = 1
+        for _ in range(max(_MOST_SEARCH_STEPS, min(limit, 10 * _MOST_SEARCH_STEPS) * (limit < MAX_STATES))):
+            found = []
+            for first in range(0, len(frontier), _CHUNK):
+                codes = frontier[first : first + _CHUNK]
+                states = self._states(codes)
+                new = _distinct(np.concatenate([codes, *(self._fire(r, states, codes).target for r in self._rules)]))
+                for run in seen:
+                    new = new[run.take(np.searchsorted(run, new), mode="clip") != new]
+                if (count := count + len(new)) > limit:
+                    return None
+                found.append(new)
+                seen += [new] * bool(len(new))
+                while len(seen) > 1 and len(seen[-2]) < 4 * len(seen[-1]):
+                    seen[-2:] = [np.sort(np.concatenate(seen[-2:]), kind="stable")]
+                report(count / min(limit, self.size))
+            if not len(frontier := np.concatenate(found)):
+                return np.sort(np.concatenate(seen))
+        fix = f"narrow the variables' ranges to at most {_WHOLE_BOX:,} combinations"
+        raise error(f"some states lie more than {_MOST_SEARCH_STEPS:,} moves from the start", help=fix)
+
+    def connect(self, codes: Indices, report: Report) -> Enumeration:
+        """The reachable ones among some states, which no move leaves."""
+        states, is_whole_box = self._states(codes), len(codes) == self.size
+        firings, moves = [], 0
+        for done, rule in enumerate(self._rules):
+            report(done / len(self._rules))
+            firing = self._fire(rule, states, codes)
+            target = firing.target if is_whole_box else np.searchsorted(codes, firing.target)
+            firings.append(firing._replace(source=firing.source.astype(np.int32), target=target.astype(np.int32)))
+            if (moves := moves + len(target)) > MAX_MOVES:
+                raise error(f"this model has more than {MAX_MOVES:,} moves", help="narrow the variables' ranges")
+        source, target = (_joined([firing[k] for firing in firings], np.int32) for k in range(2))
+        initial = int(np.searchsorted(codes, self._start))
+        if is_whole_box and not (reached := reachable(source, target, codes == self._start)).all():
+            if reached.sum() > MAX_STATES:
+                raise _too_many(MAX_STATES)
+            return self.connect(codes[reached], report)
+        if len(codes) > MAX_STATES:
+            raise _too_many(MAX_STATES)
+        problems = Problems()
+        for rule, firing in zip(self._rules, firings, strict=True):
+            if firing.faulty.any():
+                with problems.gather():
+                    self._explain(rule, states, firing.source[firing.faulty][:1])
+        problems.raise_if_any()
+        if not self._unknown:
+            self._check_probs(states, firings)
+        rule_of = np.repeat(np.arange(len(firings), dtype=np.int32), [len(firing.source) for firing in firings])
+        weight = _joined([firing.weight for firing in firings], float)
+        return Enumeration(states, initial, source, target, rule_of, weight)
+
+    def _columns(self, codes: Indices) -> dict[str, Indices]:
+        columns = {}
+        for name, span in reversed(self._ranges.items()):
+            quotient = codes // len(span)  # faster than divmod
+            kind = np.min_scalar_type(-max(abs(span.start), abs(span.stop)) - 1)
+            columns[name], codes = (codes - quotient * len(span) + span.start).astype(kind), quotient
+        return dict(reversed(columns.items()))
+
+    def _states(self, codes: Indices) -> StateArrays:
+        return StateArrays(self._values, self._columns(codes), self._unknown)
+
+    def _fire(self, rule: Rule, states: StateArrays, codes: Indices) -> _Firing:
+        source = np.flatnonzero(states.mask(rule.guard))
+        if not len(source):
+            return _Firing(source, source, np.zeros(0), np.zeros(0, dtype=bool))
+        weight = states.numbers(rule.weight, source)
+        if not weight.all():
+            source, weight = source[weight != 0], weight[weight != 0]
+        faulty = ~((weight >= SMALLEST_WEIGHT) & (weight <= LARGEST_WEIGHT)) & (not self._unknown)
+        target = codes[source]
+        for name, rounded, wrong in self._assignments(rule, states, source):
+            faulty |= wrong
+            target += (np.where(wrong, 0, rounded).astype(np.int64) - states.column(name)[source]) * self._strides[name]
+        return _Firing(source, np.where(faulty, codes[source], target) if faulty.any() else target, weight, faulty)
+
+    def _assignments(self, rule: Rule, states: StateArrays, source: Indices) -> Iterator[tuple[str, Array, Mask]]:
+        for name, expression in rule.assignments:
+            value, span = states.numbers(expression, source), self._ranges[name]
+            rounded = np.rint(value)
+            with np.errstate(invalid="ignore"):
+                yield name, rounded, ~((rounded >= span.start) & (rounded < span.stop) & (abs(value - rounded) < 1e-9))
+
+    def _explain(self, rule: Rule, states: StateArrays, source: Indices) -> None:
+        where = f" in the state {states.describe(source[0])}"
+        weight = float(states.numbers(rule.weight, source)[0])
+        if not self._unknown:
+            if not math.isfinite(weight):
+                raise error(f"this has no value{where}", rule.weight.span, "keep that state out of the rule's guard")
+            check_weight(self._values, rule, weight, where)
+        name = next(name for name, _, wrong in self._assignments(rule, states, source) if wrong[0])
+        expression, span = dict(rule.assignments)[name], self._ranges[name]
+        raise error(
+            f"this rule sets `{name}` to {states.numbers(expression, source)[0]:.15g}{where},"
+            f" but `{name}` takes the whole numbers {span.start}..{span.stop - 1}",
+            expression.span,
+            "keep that state out of the rule's guard, or widen the range",
+        )
+
+    def _check_probs(self, states: StateArrays, firings: list[_Firing]) -> None:
+        problems = Problems()
+        for clock in dict.fromkeys(rule.clock for rule in self._rules if rule.clock):
+            own = [(rule, firing) for rule, firing in zip(self._rules, firings, strict=True) if rule.clock == clock]
+            total = sum(totals(firing.source, firing.weight, states.size) for _, firing in own)
+            runs = np.any([states.mask(rule.guard) for rule, _ in own], axis=0)
+            if len(wrong := np.flatnonzero(runs & (np.abs(total - 1) > PROB_TOLERANCE))):
+                enabled = [rule for rule, _ in own if states.mask(rule.guard)[wrong[0]]]
+                problems.add(wrong_total(enabled, f"the state {states.describe(wrong[0])}", np.take(total, wrong[0])))
+        problems.raise_if_any()
+
+
+def _distinct(codes: Indices) -> Indices:
+    codes = np.sort(codes)
+    return codes[np.append(True, codes[1:] != codes[:-1])]
+
+
+def _joined(pieces: list[np.ndarray], kind: type) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=kind), *pieces])

@@ -1,0 +1,91 @@
+"""A model of rules at one point, as the arrays that the solvers and the simulator take."""
+
+import numpy as np
+
+from relc.compiler.numeric.space import ClockSets, laws_of
+from relc.compiler.regeneration import kept_clocks
+from relc.compiler.rules.enumeration import enumerate_states
+from relc.compiler.values import Values
+from relc.dsl.diagnostics import Problems, error
+from relc.dsl.syntax import Expr
+from relc.runtime.laws import Array, Law
+from relc.runtime.process import RATE, Indices, Mask, Process
+
+
+class RuleStates:
+    """The enumerated states and moves, and what the model's words mean on them."""
+
+    def __init__(self, values: Values) -> None:
+        self._values, self._rules = values, values.model.rules
+        self.clocks = list(dict.fromkeys(rule.clock for rule in self._rules if rule.clock))
+        self._sets = ClockSets(self.clocks)
+        self.found = enumerate_states(values)
+        positions = [self._sets.position[rule.clock] if rule.clock else RATE for rule in self._rules]
+        self._clock_of_move = np.array(positions, dtype=np.int32)[self.found.rule]
+
+    def mask(self, condition: Expr) -> Mask:
+        return self.found.states.mask(condition)
+
+    def numbers(self, expression: Expr, values: Values | None = None) -> Array:
+        states = self.found.states.with_values(values or self._values)
+        numbers = states.numbers(expression)
+        if len(wrong := np.flatnonzero(~np.isfinite(numbers))):
+            fix = "make it finite in every state, with `min` or `max` if need be"
+            raise error(f"this has no value in the state {states.describe(wrong[0])}", expression.span, fix)
+        return numbers
+
+    def counts(self, event: str) -> Array:
+        return np.array([float(rule.events.count(event)) for rule in self._rules])[self.found.rule]
+
+    def state_name(self, state: int) -> str:
+        return self.found.states.describe(state)
+
+    def laws(self) -> tuple[Law, ...]:
+        problems = Problems()
+        laws = laws_of(self._values, self.clocks, problems)
+        problems.raise_if_any()
+        return laws
+
+    def ages(self) -> tuple[Indices, Indices]:
+        """The set of running clocks of each state, and of kept clocks of each move."""
+        found, sets = self.found, self._sets
+        running, kept = np.zeros(found.states.size, dtype=np.int32), np.zeros(len(found.source), dtype=np.int32)
+        for position, clock in enumerate(self.clocks):
+            states = found.source[self._clock_of_move == position]
+            before, inverse = _distinct(running[states])
+            running[states] = np.array([sets.number({*sets.names(k), clock}) for k in before], dtype=np.int32)[inverse]
+        count, bounds = len(sets.all()), np.searchsorted(found.rule, np.arange(len(self._rules) + 1))
+        for rule, first, last in zip(self._rules if self.clocks else (), bounds, bounds[1:], strict=False):
+            sources, targets = running[found.source[first:last]], running[found.target[first:last]]
+            pairs, inverse = _distinct(sources.astype(np.int64) * count + targets)
+            sides = (map(sets.names, divmod(pair, count)) for pair in pairs)
+            numbers = [sets.number(kept_clocks(before, after, rule.clock, rule.restarts)) for before, after in sides]
+            kept[first:last] = np.array(numbers, dtype=np.int32)[inverse]
+        return running, kept
+
+
+class RuleSpace(RuleStates):
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        found = self.found
+        running, kept = self.ages()
+        self.process = Process(
+            start=(np.arange(found.states.size) == found.initial).astype(float),
+            running=running,
+            source=found.source,
+            target=found.target,
+            clock=self._clock_of_move,
+            weight=found.weight,
+            kept=kept,
+            clock_sets=self._sets.all(),
+            laws=self.laws(),
+        )
+
+
+def _distinct(codes: Indices) -> tuple[list[int], Indices]:
+    """As numpy's `unique` with its inverse, without sorting where the codes are small."""
+    if codes.max(initial=0) > 1 << 20:
+        values, inverse = np.unique(codes, return_inverse=True)
+        return values.tolist(), inverse
+    present = np.bincount(codes) > 0
+    return np.flatnonzero(present).tolist(), (np.cumsum(present) - 1)[codes]

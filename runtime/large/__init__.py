@@ -1,0 +1,1 @@
+"""Solvers for processes too large for dense matrices. Only these import numba."""

@@ -1,0 +1,142 @@
+"""The compiled inner loops of the iterative solvers. Each takes its edges grouped by target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from relc.runtime.laws import Array
+from relc.runtime.process import Indices
+
+_FLUSH = 1e-305  # arithmetic on numbers below the normal range is slow
+
+
+class Inflows(NamedTuple):
+    """The edges into state i are those from first[i] up to first[i + 1]."""
+
+    first: Indices
+    source: Indices
+    weight: Array
+
+
+def inflows(size: int, source: Indices, target: Indices, weight: Array, keep_loops: bool = False) -> Inflows:
+    source, target = (np.ascontiguousarray(ends, dtype=np.int32) for ends in (source, target))
+    return Inflows(*_group_by_target(size, source, target, np.ascontiguousarray(weight, dtype=float), keep_loops))
+
+
+@njit(cache=True)
+def _group_by_target(
+    size: int, source: Indices, target: Indices, weight: Array, keep_loops: bool
+) -> tuple[Indices, Indices, Array]:
+    # Unsigned indices spare numba its check for negative ones.
+    first = np.zeros(size + 1, dtype=np.uint32)
+    for edge in range(len(source)):
+        first[target[edge] + 1] += keep_loops or source[edge] != target[edge]
+    for state in range(size):
+        first[state + 1] += first[state]
+    free = first[:-1].copy()
+    sources, weights = np.empty(first[size], dtype=np.uint32), np.empty(first[size])
+    for edge in range(len(source)):
+        if keep_loops or source[edge] != target[edge]:
+            place = free[target[edge]]
+            sources[place], weights[place] = source[edge], weight[edge]
+            free[target[edge]] += 1
+    return first, sources, weights
+
+
+@njit(cache=True)
+def widest_level(first: Indices, source: Indices, root: int) -> int:
+    """The most states at one distance from a root: about the size of the dense part of an elimination."""
+    queue, seen = np.empty(len(first) - 1, dtype=np.uint32), np.zeros(len(first) - 1, dtype=np.bool_)
+    queue[0], seen[root] = root, True
+    done, count, widest = 0, 1, 1
+    while done < count:
+        level_end = count
+        widest = max(widest, count - done)
+        while done < level_end:
+            for edge in range(first[queue[done]], first[queue[done] + 1]):
+                if not seen[source[edge]]:
+                    queue[count], seen[source[edge]] = source[edge], True
+                    count += 1
+            done += 1
+    return widest
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def sweep_chain(first: Indices, source: Indices, rate: Array, stay: Array, time: Array, pinned: int, step: int) -> None:
+    """One Gauss-Seidel pass, forwards or backwards: a state's time is its inflow times its mean stay."""
+    size = len(time)
+    for count in range(size):
+        state = np.uint64(count if step > 0 else size - 1 - count)
+        inflow = 0.0
+        for edge in range(first[state], first[state + np.uint64(1)]):
+            inflow += rate[edge] * time[source[edge]]
+        if state != pinned:
+            inflow *= stay[state]
+            time[state] = inflow if inflow > _FLUSH else 0.0
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def sweep_periods(
+    fresh: Inflows,
+    aged: Inflows,
+    stay: Array,
+    law: Indices,
+    series: Array,
+    visits: Array,
+    amounts: Array,
+    pinned: int,
+    step: int,
+) -> None:
+    """The same pass with clocks. `visits[i, k]` counts those to state i at the k-th tick since its clock started.
+
+    `amounts` holds each state's time and then the ends of its clock, and the edges in `fresh` come from these.
+    For a state with no clock (law -1) `stay` is its mean stay, and otherwise its chance of staying for a tick.
+    """
+    size, ticks, one = np.uint64(len(visits)), np.uint64(visits.shape[1]), np.uint64(1)
+    flat, weights = visits.reshape(-1), series.reshape(-1)
+    two, three, four = one + one, np.uint64(3), np.uint64(4)
+    for count in range(size):
+        state = np.uint64(count) if step > 0 else size - one - np.uint64(count)
+        entries = 0.0
+        for edge in range(fresh.first[state], fresh.first[state + one]):
+            entries += fresh.weight[edge] * amounts[fresh.source[edge]]
+        entries = 1.0 if state == pinned else entries if entries > _FLUSH else 0.0
+        if law[state] < 0:
+            amounts[state] = entries * stay[state]
+            continue
+        # Four ticks at a time, in registers: rows are too short for vector instructions to pay.
+        keep, here, carried, time, ends = stay[state], 0.0, entries, 0.0, 0.0
+        own, ending = state * ticks, two * np.uint64(law[state]) * ticks
+        lasting = ending + ticks
+        for quarter in range(ticks // four):
+            tick = four * quarter
+            a, b, c, d, carried = carried, 0.0, 0.0, 0.0, 0.0
+            for edge in range(aged.first[state], aged.first[state + one]):
+                earlier, chance = aged.source[edge] * ticks + tick, aged.weight[edge]
+                b += chance * flat[earlier]
+                c += chance * flat[earlier + one]
+                d += chance * flat[earlier + two]
+                carried += chance * flat[earlier + three]
+            a += keep * here
+            b += keep * a
+            c += keep * b
+            here = d = d + keep * c
+            if here < _FLUSH:
+                here = d = 0.0
+            place, k, j = own + tick, ending + tick, lasting + tick
+            flat[place], flat[place + one], flat[place + two], flat[place + three] = a, b, c, d
+            ends += a * weights[k] + b * weights[k + one] + c * weights[k + two] + d * weights[k + three]
+            time += a * weights[j] + b * weights[j + one] + c * weights[j + two] + d * weights[j + three]
+        amounts[state], amounts[size + state] = time, ends
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def advance(first: Indices, source: Indices, chance: Array, stay: Array, before: Array, after: Array) -> None:
+    """One step of a chain in discrete time."""
+    for count in range(len(before)):
+        state = np.uint64(count)
+        total = stay[state] * before[state]
+        for edge in range(first[state], first[state + np.uint64(1)]):
+            total += chance[edge] * before[source[edge]]
+        after[state] = total if total > _FLUSH else 0.0
