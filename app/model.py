@@ -184,6 +184,15 @@ class Model:
 
         return write_report(self, path)
 
+    def export(self, to: str) -> tuple[str, str]:
+        """The texts of the model and of its properties in another language. "prism" serves PRISM and Storm."""
+        from relc.compiler.prism.program import translate
+
+        if to != "prism":
+            raise error(f"cannot export to `{to}`", help="the one language known is `prism`")
+        model, properties = translate(self._checked)
+        return model, properties
+
     @cached_property
     def _census(self) -> "Census | None":
         """For a model of rules, as far as its parameters have values. Taking it validates the rules."""

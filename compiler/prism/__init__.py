@@ -1,0 +1,1 @@
+"""Models and their measures in the language of PRISM and Storm."""

@@ -1,0 +1,173 @@
+"""Transitions and rules as guarded commands, with a variable for the stage of each clock that has several.
+
+Stage 0 is a fresh clock, and a clock that neither runs nor is held is at stage 0.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from relc.compiler.prism.expressions import ONE, ZERO, Code, Translator, call, commented, join, literal
+from relc.compiler.prism.laws import erlang_parts
+from relc.compiler.values import Unset
+from relc.dsl.model import Rule, Transition
+from relc.dsl.syntax import Call, Expr, Name, Operation
+
+
+class Command(NamedTuple):
+    guard: Code
+    rate: Code
+    assigned: dict[str, Code]  # the model's own variables; the state of an explicit model has the empty name
+    stages: dict[str, Code]  # by identifier
+    events: tuple[str, ...] = ()
+
+
+class Step(NamedTuple):
+    """One exponential step of a clock."""
+
+    tests: tuple[Code, ...]
+    rate: Code
+    target: Code | None  # the next stage, or None if the clock ends
+
+
+class Stages(NamedTuple):
+    variable: Code | None
+    last: Code
+    steps: list[Step]
+
+
+class Module:
+    def __init__(self, translator: Translator) -> None:
+        self._translator, self._model = translator, translator.model
+        edges: list[Transition | Rule] = [*self._model.transitions, *self._model.rules]
+        guards: dict[str, dict[Expr, None]] = {}
+        for edge in edges:
+            if edge.clock:
+                guards.setdefault(edge.clock, {})[_guard(edge)] = None
+        self._running = {
+            clock: Operation(("or",) * (len(g) - 1), tuple(g)) if len(g) > 1 else next(iter(g))
+            for clock, g in guards.items()
+        }
+        self._alive = {(t.source, t.clock) for t in self._model.transitions}
+        self._alive |= {(state.name, clock) for state in self._model.states.values() for clock in state.holds}
+        self._clocks = {clock: self._stages(clock) for clock in guards}
+        self.commands = [command for edge in edges for command in self._firings(edge)]
+        self.commands += [command for clock in guards for command in self._ageing(clock)]
+
+    def lines(self) -> list[str]:
+        translator = self._translator
+        body = self._declarations()
+        for command in self.commands:
+            updates = {translator.names.get(name, translator.state.text): v for name, v in command.assigned.items()}
+            update = " & ".join(f"({name}'={value.text})" for name, value in (updates | command.stages).items())
+            body.append(f"[] {command.guard.text} -> {command.rate.text} : {update or 'true'};")
+        if not self.commands:
+            body.append("[] false -> 1 : true;")
+        return [f"module {translator.identifiers.fresh('plant')}", *(f"  {line}" for line in body), "endmodule"]
+
+    def _declarations(self) -> list[str]:
+        translator, model, lines = self._translator, self._model, []
+        if numbers := translator.numbers:
+            lines.append(f"{translator.state.text} : [0..{max(1, *numbers.values())}] init {numbers[model.initial]};")
+            for name, state in model.states.items():
+                if note := " ".join(filter(None, [name * (name != str(numbers[name])), state.description])):
+                    lines.append(commented("", f"{numbers[name]}: {note}").strip())
+        for name, variable in model.variables.items():
+            low, high, start = (translator.whole(bound).text for bound in (variable.low, variable.high, variable.start))
+            lines.append(commented(f"{translator.names[name]} : [{low}..{high}] init {start};", variable.description))
+        for clock, (stage, last, _) in self._clocks.items():
+            if stage:
+                note = f"{clock} ~ {model.clocks[clock].law}"
+                lines.append(commented(f"{stage.text} : [0..{last.text}] init 0;", note))
+        return lines
+
+    def _stages(self, clock: str) -> Stages:
+        translator = self._translator
+        parts = [
+            (translator.evaluate(weight), translator.whole(count), translator.evaluate(rate))
+            for weight, count, rate in erlang_parts(translator.values, clock)
+        ]
+        _, count, rate = parts[0]
+        if len(parts) == 1 and count == ONE:
+            return Stages(None, ZERO, [Step((), rate, None)])
+        stage = Code(translator.identifiers.fresh(f"{clock}_stage"), is_int=True)
+        onward = join("+", stage, ONE)
+        if len(parts) == 1:
+            last = _add(count, -1)
+            steps = [Step((join("<", stage, last),), rate, onward), Step((join("==", stage, last),), rate, None)]
+            return Stages(stage, last if last.text.isdigit() else call("max", ONE, last), steps)
+        # A CTMC cannot pick a part in no time. But exp(r) is exp(fastest) and then, with chance 1 - r/fastest,
+        # exp(r) again: so all parts share stage 0, and the pick is made on leaving it.
+        fastest, is_fresh = call("max", *(rate for _, _, rate in parts)), join("==", stage, ZERO)
+        steps, last = [], ZERO
+        for weight, count, rate in parts:
+            first, last = _add(last, 1), _add(count, int(last.text)) if last.text.isdigit() else join("+", last, count)
+            passing = join("*", weight, rate)
+            steps.append(Step((is_fresh,), join("*", weight, join("-", fastest, rate)), first))
+            steps.append(Step((join("==", stage, last),), rate, None))
+            is_known = count.text.isdigit()
+            if count == ONE or not is_known:
+                steps.append(Step((is_fresh,) if is_known else (is_fresh, join("==", count, ONE)), passing, None))
+            if count != ONE:
+                steps.append(
+                    Step((is_fresh,) if is_known else (is_fresh, join(">", count, ONE)), passing, _add(first, 1))
+                )
+                steps.append(Step((join(">=", stage, first), join("<", stage, last)), rate, onward))
+        return Stages(stage, last, steps)
+
+    def _ageing(self, clock: str) -> list[Command]:
+        stage, _, steps = self._clocks[clock]
+        running = self._translator.evaluate(self._running[clock])
+        return [
+            Command(join("and", running, *tests), rate, {}, {stage.text: target})
+            for tests, rate, target in steps
+            if stage and target
+        ]
+
+    def _firings(self, edge: Transition | Rule) -> list[Command]:
+        translator = self._translator
+        guard, weight = translator.evaluate(_guard(edge)), translator.evaluate(edge.weight)
+        if isinstance(edge, Transition):
+            assigned = {"": literal(translator.numbers[edge.target])}
+        else:
+            assigned = {name: translator.whole(value) for name, value in edge.assignments}
+            if self._may_vanish(edge.weight):  # then the move does not exist, and may well point out of range
+                guard = join("and", guard, join(">", weight, ZERO))
+        stages = {
+            stage.text: after
+            for clock, (stage, _, _) in self._clocks.items()
+            if stage and (after := self._stage_after(edge, assigned, clock, stage))
+        }
+        steps = self._clocks[edge.clock].steps if edge.clock else [Step((), ONE, None)]
+        return [
+            Command(join("and", guard, *tests), join("*", weight, rate), assigned, stages, edge.events)
+            for tests, rate, target in steps
+            if target is None
+        ]
+
+    def _may_vanish(self, weight: Expr) -> bool:
+        if self._translator.variables_in(weight):
+            return True
+        with suppress(Unset):
+            return self._translator.values.evaluate(weight) == 0
+        return False  # Storm's parametric mode takes no undefined constant in a guard
+
+    def _stage_after(self, edge: Transition | Rule, assigned: dict[str, Code], clock: str, stage: Code) -> Code | None:
+        """None if the stage stays as it is."""
+        if clock == edge.clock or clock in edge.restarts:
+            return ZERO
+        if isinstance(edge, Transition):
+            is_lost = (edge.source, clock) in self._alive and (edge.target, clock) not in self._alive
+            return ZERO if is_lost else None
+        if not self._translator.variables_in(self._running[clock]) & assigned.keys():
+            return None
+        return Code(f"(({self._translator.after(self._running[clock], assigned).text}) ? {stage.text} : 0)")
+
+
+def _guard(edge: Transition | Rule) -> Expr:
+    return edge.guard if isinstance(edge, Rule) else Call("states", (Name(edge.source),))
+
+
+def _add(code: Code, amount: int) -> Code:
+    if code.text.isdigit():
+        return literal(int(code.text) + amount)
+    return join("+" if amount > 0 else "-", code, literal(abs(amount))) if amount else code

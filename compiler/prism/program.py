@@ -1,0 +1,35 @@
+"""A checked model as a CTMC and its properties. Rules stay rules: no state is enumerated."""
+
+from typing import NamedTuple
+
+from relc.compiler.prism.commands import Module
+from relc.compiler.prism.expressions import Translator, comment
+from relc.compiler.prism.properties import Properties
+from relc.compiler.values import Values
+from relc.compiler.weights import check_weights
+from relc.dsl.model import Model
+
+
+class Program(NamedTuple):
+    model: str
+    properties: str
+
+
+def translate(model: Model) -> Program:
+    values = Values(model)
+    values.check()
+    check_weights(values)
+    translator = Translator(values)
+    module = Module(translator)
+    properties = Properties(translator, module.commands)
+    heading = [comment(line) for line in (model.title, model.time_unit and f"Unit of time: {model.time_unit}") if line]
+    formulas = [f"formula {name} = {translator.label(label).text};" for label, name in translator.labels.items()]
+    labels = [f'label "{name}" = {name};' for name in translator.labels.values()]
+    return Program(
+        _text(heading, ["ctmc"], translator.constants, formulas, module.lines(), labels, properties.declarations),
+        _text(heading, properties.lines),
+    )
+
+
+def _text(*blocks: list[str]) -> str:
+    return "\n\n".join("\n".join(block).rstrip() for block in blocks if block) + "\n"
