@@ -242,7 +242,7 @@ class Translator(Evaluator[Code]):
 
     def _is_small_whole(self, name: str) -> bool:
         value = self.values[name]
-        return name in self.model.parameters and value % 1 == 0 and abs(value) <= _LARGEST_INT
+        return name in self.model.parameters and value % 1 == 0 and -_LARGEST_INT <= value <= _LARGEST_INT
 
 
 def _is_term(name: str, expression: Expr) -> bool:

@@ -1,0 +1,148 @@
+"""Exported models, solved by Storm in exact arithmetic."""
+
+import math
+import re
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from random_models import random_model
+from test_specs import REFERENCE
+
+import relc
+
+RULES = """
+param N = 3
+param rate = 1/3
+param idle = 0
+let half = N/2
+clock g ~ erlang(N, mean=2)
+clock h ~ mixture(0.25: exp(3), 0.5: gamma(shape=2, scale=2), 0.25: weibull(shape=1, mean=1))
+var x: 0..N = 0
+var y: -1..2*half - 2 = 0
+label failed = x > half
+when x >= 0 -> x = x + 1 rate (N - x)*rate count failure
+when x > 0 and y < 1 -> x = x - 1 on g prob 1/(x + 1)
+when x > 0 and y < 1 -> x = 0, y = min(x - 2, 1) on g prob x/(x + 1)
+when y != 0 -> y = 0 on h count failure
+when y == 0 and not failed -> y = 1 rate 2^(-x)/mean(h)
+when failed -> stay rate laplace(g, 1, 2) restart g count failure
+when x == N -> x = x + 1 rate idle
+measure U = fraction(failed)
+measure V = frequency(failure)
+measure E = entries(failed or y == 1)
+measure T = mean_time_to(x == N and y == 1)
+measure L = average((N - x)/2)
+measure Y = average(y)
+"""
+
+
+@pytest.fixture
+def storm(tmp_path):
+    """Every property of a model, under its measure's name, and the formulas in the comments."""
+    stormpy = pytest.importorskip("stormpy")
+
+    def solve(model, exact=True, constants=None):
+        text, questions = model.export("prism")
+        assert (text + questions).isascii()
+        (tmp_path / "model.prism").write_text(text)
+        program = stormpy.parse_prism_program(str(tmp_path / "model.prism"), prism_compatibility=True)
+        if constants:
+            program, _ = stormpy.instantiate_constants(program, constants)
+        properties = stormpy.parse_properties(questions, program)
+        chain = stormpy.build_model[stormpy.Rational if exact else float](program, properties)
+        names, (start,) = [question.get_name() for question in properties], chain.initial_states
+        results = (str(stormpy.model_checking(chain, question).get_value(start)) for question in properties)
+        found = dict(zip(names, results, strict=True))
+        found = {name: math.inf if "inf" in x else float(Fraction(x)) for name, x in found.items()}
+        known = {name: float(x) for name, x in re.findall(r"const \w+ (\w+) = ([\d.]+);", text)}
+        for name, formula in re.findall(r"^// (\w+) = (.*)\n(?!\")", questions, re.MULTILINE):
+            found[name] = eval(formula, known | found)
+        return {name: found.get(name, found.get(f"{name}_")) for name in model.measures}
+
+    return solve
+
+
+def close(expected, rel=1e-10):
+    return pytest.approx(dict(expected), rel=rel, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "clocks", "params", "expected"), [case for case in REFERENCE if all("erlang" in c for c in case[1])]
+)
+def test_paper_models(storm, spec, name, clocks, params, expected):
+    model = relc.load(spec(name), clocks=clocks).with_values(**params)
+    found = storm(model)
+    assert found == close(expected)
+    assert found == close(model.solve())
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_random_models_with_several_and_held_clocks(storm, seed):
+    model = random_model(seed, clocks_a_state=2, holds=True, connected=seed % 3 > 0)
+    assert storm(relc.loads(model.text())) == close(model.exact(), rel=1e-13)
+
+
+@pytest.mark.parametrize("name", ["gas_turbines_rules", "k_out_of_n"])
+def test_rule_specs(storm, spec, name):
+    model = relc.load(spec(name), clocks=["g1 ~ erlang(2, mean=20)"] * (name != "k_out_of_n"))
+    assert storm(model) == close(model.solve())
+
+
+def test_rules_with_stages_branches_and_vanishing_rates(storm):
+    model = relc.loads(RULES)
+    assert storm(model) == close(model.solve(), rel=1e-8)
+
+
+def test_measures_in_time(storm):
+    model = relc.loads(
+        "param T = 1\nstate a: up\nstate b: failed\na -> b rate 1\nb -> a rate 2\n"
+        "measure R = survival(failed, T/2)\nmeasure P = probability(states(b), T/2)\nmeasure D = time_in(not up, T/2)"
+    )
+    down = (1 - math.exp(-1.5)) / 3
+    assert storm(model, exact=False) == close({"R": math.exp(-0.5), "P": down, "D": (0.5 - down) / 3}, rel=1e-5)
+
+
+def test_awkward_names_and_text(storm):
+    model = relc.loads(
+        'model "é */ endmodule"\nparam init = 1 "x; \\ y"\nparam init_ = 2\nparam 率 = 3\nparam minor = 4\n'
+        "param true_rate = 1e-30\nstate 甲: deadlock\nstate module: init\n"
+        "甲 -> module rate init + init_ + true_rate\nmodule -> 甲 rate 率 + minor\nmeasure S = fraction(init)"
+    )
+    assert storm(model) == close({"S": 0.3})
+
+
+def test_parameters_without_values_stay_undefined(storm):
+    model = relc.loads(
+        "param N\nparam a\nvar x: 0..N\nwhen x < N -> x = x + 1 rate a\nmeasure T = mean_time_to(x == N)"
+    )
+    assert storm(model, constants={"N": 6, "a": 0.5}) == close({"T": 12})
+
+
+def test_rules_are_not_enumerated():
+    text, _ = relc.loads("var x: 0..1000000000\nwhen x < 1000000000 -> x = x + 1 rate 1").export("prism")
+    assert "x : [0..1000000000] init 0;" in text
+
+
+def test_what_has_no_counterpart_is_listed():
+    text = "state 0\nstate 1: failed\n0 -> 1 rate 1\nmeasure k = 2*p[0,1]"
+    assert "// k = 2*p[0,1] (no counterpart in PRISM)" in relc.loads(text).export("prism")[1]
+
+
+def test_command_writes_what_it_prints(cli, spec):
+    call = "export", spec("id_fans"), "--to", "prism"
+    assert cli(*call, "-o", "fans.prism").status == 0
+    assert Path("fans.prism").read_text() == cli(*call).out
+    assert Path("fans.props").read_text() == cli(*call, "--properties").out
+    assert cli(*call, "-o", "fans.props").status == 2
+
+
+@pytest.mark.parametrize(
+    "law", ["det(1)", "gamma(shape=1.5, mean=1)", "weibull(shape=2, mean=1)", "mixture(0.5: exp(1), 0.5: det(1))"]
+)
+def test_other_laws_are_refused(cli, law):
+    Path("m.rel").write_text(f"clock g ~ {law}\nstate 0\nstate 1\n0 -> 1 on g\n")
+    status, _, message = cli("export", "m.rel", "--to", "prism", "-o", "m.prism")
+    assert status == 2
+    assert re.search(r"m\.rel:1:\d+: error: PRISM needs exponential stages", message)
+    assert [path.name for path in Path().iterdir()] == ["m.rel"]
