@@ -105,9 +105,9 @@ def test_measures_in_time(storm):
 
 def test_awkward_names_and_text(storm):
     model = relc.loads(
-        'model "é */ endmodule"\nparam init = 1 "x; \\ y"\nparam init_ = 2\nparam 率 = 3\nparam minor = 4\n'
+        'model "é */ endmodule"\nparam init = 1 "x; \\ y"\nparam init_ = 2\nparam 率 = 3\nparam endmodule1 = 4\n'
         "param true_rate = 1e-30\nstate 甲: deadlock\nstate module: init\n"
-        "甲 -> module rate init + init_ + true_rate\nmodule -> 甲 rate 率 + minor\nmeasure S = fraction(init)"
+        "甲 -> module rate init + init_ + true_rate\nmodule -> 甲 rate 率 + endmodule1\nmeasure S = fraction(init)"
     )
     assert storm(model) == close({"S": 0.3})
 

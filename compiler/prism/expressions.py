@@ -112,6 +112,7 @@ class Identifiers:
         # Storm reads some words, such as `true`, off the front of a longer name.
         if re.match(r"[\d_]|true|false", name):
             name = f"x{name}"
+        name = name.replace("endmodule", "end_module")  # which ends a module for Storm wherever it stands
         while name in self._taken:
             name += "_"
         self._taken.add(name)
