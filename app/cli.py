@@ -30,6 +30,7 @@ COMMANDS = {
     "optimize": "find the best value of a parameter",
     "compare": "set two models side by side",
     "simulate": "estimate the measures by simulation, with 95% intervals",
+    "export": "write the model for PRISM and Storm",
     "report": "write the whole study as one HTML or LaTeX document",
 }
 _EXIT_STATUS = (

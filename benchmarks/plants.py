@@ -15,13 +15,13 @@ from processes import ENVIRONMENT, RELC
 
 import relc
 
-STORM_PATIENCE_SECONDS = 300
+STORM_PATIENCE_SECONDS = 120
 STORM = """
 import json, sys, stormpy
 program = stormpy.parse_prism_program(sys.argv[1], prism_compatibility=True)
 properties = stormpy.parse_properties(open(sys.argv[2]).read(), program)
 chain = stormpy.build_model[float](program, properties)
-results = {p.name: stormpy.model_checking(chain, p, environment=stormpy.Environment()) for p in properties}
+results = {p.get_name(): stormpy.model_checking(chain, p, environment=stormpy.Environment()) for p in properties}
 print("\\n" + json.dumps({"measures": {name: r.get_value(chain.initial_states[0]) for name, r in results.items()}}))
 """
 

@@ -11,9 +11,17 @@ if TYPE_CHECKING:
 
 # Below this many edges, networkx has finished before scipy is imported.
 _SCIPY_EDGES = 20_000
+_NUMBA_EDGES = 200_000
 
 
 def reachable(source: Indices, target: Indices, starts: Mask) -> Mask:
+    if len(source) >= _NUMBA_EDGES:
+        from relc.runtime.large.sweeps import spread
+
+        # Where the edges come in order, as they do from rules, a few passes over them beat sorting them.
+        reached = starts.copy()
+        if spread(source.astype(np.int32, copy=False), target.astype(np.int32, copy=False), reached, 24):
+            return reached
     size = len(starts)
     roots = np.flatnonzero(starts)
     source = np.concatenate([source, np.full(len(roots), size, dtype=source.dtype)])
@@ -39,6 +47,13 @@ def communicating_classes(size: int, source: Indices, target: Indices) -> Indice
         for number, members in enumerate(nx.strongly_connected_components(_graph(size, source, target))):
             classes[list(members)] = number
         return classes
+    first = np.arange(size) == 0
+    if (
+        len(source) >= _NUMBA_EDGES
+        and reachable(source, target, first).all()
+        and reachable(target, source, first).all()
+    ):
+        return np.zeros(size, dtype=np.int32)
     from scipy.sparse.csgraph import connected_components
 
     return connected_components(_matrix(size, source, target), connection="strong")[1]

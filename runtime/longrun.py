@@ -62,7 +62,7 @@ def _chances_of_ending(
 ) -> tuple[Array, tuple[float, str]]:
     """Each class's chance, and the error and method of finding them."""
     error, method = ROUNDING, ""
-    chances = totals(classes, np.where(passing, 0, process.start), 0)
+    chances = totals(classes, np.where(passing, 0, process.start), int(classes.max()) + 1)
     closed = np.unique(classes[reached & ~passing])
     if len(closed) == 1:
         chances[closed] = 1.0

@@ -18,7 +18,9 @@ RATE = -1  # in place of a clock
 
 def totals(positions: Indices, amounts: Array, size: int) -> Array:
     """The sum of the amounts at each position."""
-    return np.asarray(np.bincount(positions, amounts, size), dtype=float)
+    sums = np.zeros(size)
+    np.add.at(sums, positions, amounts)  # unlike bincount, it does not first copy 32-bit positions
+    return sums
 
 
 @dataclass(frozen=True, eq=False)

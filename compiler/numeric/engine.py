@@ -42,6 +42,8 @@ class Engine:
         found = long_run(self.reduced.process)
         self.methods[found.method] = None
         process, edges = self.space.process, self.reduced.edge_origin
+        if self.reduced.process.source is process.source:  # the very same states and edges
+            return found
         return found._replace(
             time=totals(self.reduced.state_origin, found.time, process.size),
             flow=totals(edges + 1, found.flow, len(process.source) + 1)[1:],

@@ -32,11 +32,15 @@ class StateArrays(Evaluator[Any]):
 
     def numbers(self, expression: Expr, chosen: Indices | None = None) -> Array:
         """The value in each state, or in some."""
+        return np.asarray(self.whole_or_real(expression, chosen), dtype=float)
+
+    def whole_or_real(self, expression: Expr, chosen: Indices | None) -> Any:
+        """The same, but as integers where it only adds and subtracts them."""
         if chosen is None:
-            return self._in_each_state(expression).astype(float)
+            return self._in_each_state(expression)
         used = {node.name for node in walk(expression) if isinstance(node, Variable)}
         columns = {"": chosen} | {name: self._columns[name][chosen] for name in used}
-        return StateArrays(self._values, columns, self._unknown).numbers(expression)
+        return StateArrays(self._values, columns, self._unknown)._in_each_state(expression)
 
     def column(self, variable: str) -> Indices:
         return self._columns[variable]
@@ -71,6 +75,8 @@ class StateArrays(Evaluator[Any]):
             return OPERATORS[symbol](left, right)
         if symbol in COMPARISONS and _is_whole(left) and _is_whole(right):
             return OPERATORS[symbol](*(side if side.ndim else int(side) for side in (left, right))) | np.False_
+        if symbol in "+-" and _is_whole(left) and _is_whole(right):
+            return OPERATORS[symbol](left.astype(np.int64), right.astype(np.int64))
         left, right = np.asarray(left, dtype=float), np.asarray(right, dtype=float)
         if symbol in COMPARISONS:
             return OPERATORS[symbol](_without_rounding(left - right, left), 0)
@@ -100,7 +106,7 @@ class StateArrays(Evaluator[Any]):
 
 
 def _is_whole(value: Any) -> bool:
-    return value.dtype.kind == "i" or (not value.ndim and value % 1 == 0)
+    return value.dtype.kind == "i" or (not value.ndim and abs(value) < 1e15 and value % 1 == 0)
 
 
 def _without_rounding(difference: Any, term: Any) -> Any:

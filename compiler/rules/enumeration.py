@@ -177,17 +177,21 @@ class _Box:
             source, weight = source[weight != 0], weight[weight != 0]
         faulty = ~((weight >= SMALLEST_WEIGHT) & (weight <= LARGEST_WEIGHT)) & (not self._unknown)
         target = codes[source]
-        for name, rounded, wrong in self._assignments(rule, states, source):
+        for name, value, wrong in self._assignments(rule, states, source):
             faulty |= wrong
-            target += (np.where(wrong, 0, rounded).astype(np.int64) - states.column(name)[source]) * self._strides[name]
+            target += (value - states.column(name)[source]) * self._strides[name]
         return _Firing(source, np.where(faulty, codes[source], target) if faulty.any() else target, weight, faulty)
 
-    def _assignments(self, rule: Rule, states: StateArrays, source: Indices) -> Iterator[tuple[str, Array, Mask]]:
+    def _assignments(self, rule: Rule, states: StateArrays, source: Indices) -> Iterator[tuple[str, Indices, Mask]]:
+        """Each variable's new values, and where they are not among those that it takes."""
         for name, expression in rule.assignments:
-            value, span = states.numbers(expression, source), self._ranges[name]
-            rounded = np.rint(value)
-            with np.errstate(invalid="ignore"):
-                yield name, rounded, ~((rounded >= span.start) & (rounded < span.stop) & (abs(value - rounded) < 1e-9))
+            value, span = states.whole_or_real(expression, source), self._ranges[name]
+            if value.dtype.kind != "i":
+                with np.errstate(invalid="ignore"):
+                    is_whole = (np.abs(value - np.rint(value)) < 1e-9) & (np.abs(value) < 1e18)
+                value = np.where(is_whole, np.rint(value), span.stop)
+            value = value.astype(np.int64, copy=False)
+            yield name, value, (value < span.start) | (value >= span.stop)
 
     def _explain(self, rule: Rule, states: StateArrays, source: Indices) -> None:
         where = f" in the state {states.describe(source[0])}"

@@ -6,28 +6,28 @@ import numpy as np
 
 from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
 from relc.runtime.large.iteration import iterate
-from relc.runtime.large.sweeps import inflows, sweep_chain, widest_level
+from relc.runtime.large.sweeps import FALLING, RISING, WIDE, advance, inflows, sweep_chain, widest_level
 from relc.runtime.laws import Array
 from relc.runtime.process import ROUNDING, Indices, Stationary, totals
 
 FULL_BUDGET, SHORT_BUDGET = 6e10, 3e9  # edges visited: about a minute, and a few seconds
-_NARROW, _MANAGEABLE = 300, 4000  # widths up to which elimination is the first choice, and the second
+_NARROW = 300  # the width up to which elimination is the first choice
 
 
 def stationary_large(size: int, source: Indices, target: Indices, weight: Array, root: int) -> Stationary:
     """Elimination is exact however stiff the chain, but fills in where it is wide. There, iteration does well."""
     system = _Chain(size, source, target, weight)
-    width = widest_level(system.inflows.first, system.inflows.source, root)
+    width = widest_level(system.rising, system.falling, root)
     if width <= _NARROW or len(source) <= 2.5 * size:
         with suppress(TooMuchFill):
             return _eliminated(system)
     try:
         system.time[root] = 1.0
         system.sweep(root)
-        error = iterate(system, SHORT_BUDGET if width <= _MANAGEABLE // 4 else FULL_BUDGET)
+        error = iterate(system, SHORT_BUDGET if width <= WIDE // 4 else FULL_BUDGET)
     except NotConverged as failure:
         with suppress(TooMuchFill):
-            if width <= _MANAGEABLE:
+            if width <= WIDE:
                 return _eliminated(system)
         raise NumericError(f"{failure}, and the chain is too wide to eliminate; `relc simulate` may serve") from None
     return Stationary(system.time, error, "Gauss-Seidel iteration")
@@ -43,18 +43,23 @@ def _eliminated(system: "_Chain") -> Stationary:
 class _Chain:
     def __init__(self, size: int, source: Indices, target: Indices, weight: Array) -> None:
         self.source, self.target, self.weight = source, target, weight
-        self.inflows = inflows(size, source, target, weight)
+        self.rising, self.falling = (inflows(size, source, target, weight, taken) for taken in (RISING, FALLING))
         with np.errstate(divide="ignore"):
-            self._stay = 1 / totals(self.inflows.source, self.inflows.weight, size)
-        self.time = np.zeros(size)
-        self.cost = 2.0 * (len(source) + 2 * size) + 20_000
+            self._stay = np.ones(size) / sum(
+                totals(half.source, half.weight, size) for half in (self.rising, self.falling)
+            )
+        self.time, self._other_half = np.zeros(size), np.zeros(size)
+        self.cost = len(source) + 4.0 * size + 20_000
 
     def sweep(self, pinned: int = -1) -> None:
-        for step in (1, -1):
-            sweep_chain(*self.inflows, self._stay, self.time, pinned, step)
+        if pinned >= 0:
+            self.scale(1.0)
+        sweep_chain(self.rising, self._stay, self.time, self._other_half, pinned, 1)
+        sweep_chain(self.falling, self._stay, self.time, self._other_half, pinned, -1)
 
     def scale(self, factors: Array | float) -> None:
         self.time *= factors
+        advance(*self.falling, np.zeros(len(self.time)), self.time, self._other_half)
 
     def flow(self) -> Array:
         return self.time[self.source] * self.weight

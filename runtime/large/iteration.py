@@ -17,7 +17,7 @@ from relc.runtime.progress import Report, task
 
 _SETTLED, _DISTURBANCE, _RETURNED = 3e-11, 1e-5, 3e-10
 _SMALLEST = 1e-250  # shares below this have nothing to tell
-_SWEEPS_A_CHECK = 4
+_SWEEPS_A_CHECK = 5
 _SLOW_SWEEPS = 150  # after this many, try balancing the basins too
 
 
@@ -84,7 +84,7 @@ class _Run:
         if self._basins:
             system.scale(self._basins.factors(system.flow()))
         # An odd count now and then, so that a cycle cannot pass for rest.
-        for _ in range(count := _SWEEPS_A_CHECK + (self.sweeps % 3 == 0)):
+        for _ in range(count := _SWEEPS_A_CHECK + (self.sweeps % 4 == 0)):
             system.sweep()
         self.sweeps += count
         if not 1e-20 < (largest := system.time.max()) < 1e20:

@@ -14,7 +14,7 @@ from scipy.special import gammainc, gammaln, xlogy
 from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
 from relc.runtime.large.chains import FULL_BUDGET, stationary_large
 from relc.runtime.large.iteration import iterate
-from relc.runtime.large.sweeps import inflows, sweep_periods
+from relc.runtime.large.sweeps import ALL, inflows, sweep_periods
 from relc.runtime.laws import Array, Deterministic, Law
 from relc.runtime.process import RATE, Balance, Process, totals
 from relc.runtime.quadrature import law_nodes, refine_until_stable
@@ -95,7 +95,7 @@ class _System:
         process = self._process = ticks.process
         self._ticks, self._series = ticks, ticks.series(count)
         self.source, self.target = process.source, process.target
-        self._fresh = inflows(process.size, *ticks.fresh, keep_loops=True)
+        self._fresh = inflows(process.size, *ticks.fresh, taken=ALL)
         self._aged = inflows(process.size, *ticks.aged)
         self._visits = np.zeros((process.size, count))
         self._sweeps = 0

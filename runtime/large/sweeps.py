@@ -6,8 +6,9 @@ import numpy as np
 from numba import njit
 
 from relc.runtime.laws import Array
-from relc.runtime.process import Indices
+from relc.runtime.process import Indices, Mask
 
+WIDE = 4000  # beyond this width, elimination is out of the question
 _FLUSH = 1e-305  # arithmetic on numbers below the normal range is slow
 
 
@@ -19,25 +20,30 @@ class Inflows(NamedTuple):
     weight: Array
 
 
-def inflows(size: int, source: Indices, target: Indices, weight: Array, keep_loops: bool = False) -> Inflows:
+# Which edges to take, by the sign of target - source.
+RISING, FALLING, MOVING, ALL = (False, False, True), (True, False, False), (True, False, True), (True, True, True)
+
+
+def inflows(size: int, source: Indices, target: Indices, weight: Array, taken: tuple[bool, ...] = MOVING) -> Inflows:
     source, target = (np.ascontiguousarray(ends, dtype=np.int32) for ends in (source, target))
-    return Inflows(*_group_by_target(size, source, target, np.ascontiguousarray(weight, dtype=float), keep_loops))
+    return Inflows(*_group_by_target(size, source, target, np.ascontiguousarray(weight, dtype=float), np.array(taken)))
 
 
 @njit(cache=True)
 def _group_by_target(
-    size: int, source: Indices, target: Indices, weight: Array, keep_loops: bool
+    size: int, source: Indices, target: Indices, weight: Array, taken: Mask
 ) -> tuple[Indices, Indices, Array]:
     # Unsigned indices spare numba its check for negative ones.
     first = np.zeros(size + 1, dtype=np.uint32)
     for edge in range(len(source)):
-        first[target[edge] + 1] += keep_loops or source[edge] != target[edge]
+        if taken[1 + np.sign(target[edge] - source[edge])]:
+            first[target[edge] + 1] += 1
     for state in range(size):
         first[state + 1] += first[state]
     free = first[:-1].copy()
     sources, weights = np.empty(first[size], dtype=np.uint32), np.empty(first[size])
     for edge in range(len(source)):
-        if keep_loops or source[edge] != target[edge]:
+        if taken[1 + np.sign(target[edge] - source[edge])]:
             place = free[target[edge]]
             sources[place], weights[place] = source[edge], weight[edge]
             free[target[edge]] += 1
@@ -45,35 +51,57 @@ def _group_by_target(
 
 
 @njit(cache=True)
-def widest_level(first: Indices, source: Indices, root: int) -> int:
+def spread(source: Indices, target: Indices, reached: Mask, most_passes: int) -> bool:
+    """Marks what can be reached from the marked states. False if that takes too many passes over the edges."""
+    for done in range(most_passes):
+        found = 0
+        for count in range(len(source)):
+            edge = np.uint64(len(source) - 1 - count if done % 2 else count)
+            if reached[np.uint32(source[edge])] and not reached[np.uint32(target[edge])]:
+                reached[target[edge]] = True
+                found += 1
+        if not found or reached.all():
+            return True
+    return False
+
+
+@njit(cache=True)
+def widest_level(rising: Inflows, falling: Inflows, root: int) -> int:
     """The most states at one distance from a root: about the size of the dense part of an elimination."""
-    queue, seen = np.empty(len(first) - 1, dtype=np.uint32), np.zeros(len(first) - 1, dtype=np.bool_)
+    queue, seen = np.empty(len(rising.first) - 1, dtype=np.uint32), np.zeros(len(rising.first) - 1, dtype=np.bool_)
     queue[0], seen[root] = root, True
     done, count, widest = 0, 1, 1
-    while done < count:
+    while done < count and widest <= WIDE:
         level_end = count
         widest = max(widest, count - done)
         while done < level_end:
-            for edge in range(first[queue[done]], first[queue[done] + 1]):
-                if not seen[source[edge]]:
-                    queue[count], seen[source[edge]] = source[edge], True
-                    count += 1
+            for first, source, _ in (rising, falling):
+                for edge in range(first[queue[done]], first[queue[done] + 1]):
+                    if not seen[source[edge]]:
+                        queue[count], seen[source[edge]] = source[edge], True
+                        count += 1
             done += 1
     return widest
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
-def sweep_chain(first: Indices, source: Indices, rate: Array, stay: Array, time: Array, pinned: int, step: int) -> None:
-    """One Gauss-Seidel pass, forwards or backwards: a state's time is its inflow times its mean stay."""
-    size = len(time)
+@njit(cache=True, fastmath={"contract"})
+def sweep_chain(half: Inflows, stay: Array, time: Array, other_half: Array, pinned: int, step: int) -> None:
+    """One Gauss-Seidel pass, forwards or backwards: a state's time is its inflow times its mean stay.
+
+    Only the inflow from states already passed is summed. The rest has not changed since the pass the other way
+    left it in `other_half`, which halves the work (Conrad and Wallach).
+    """
+    first, source, rate = half
+    size, one = np.uint64(len(time)), np.uint64(1)
     for count in range(size):
-        state = np.uint64(count if step > 0 else size - 1 - count)
+        state = np.uint64(count) if step > 0 else size - one - np.uint64(count)
         inflow = 0.0
-        for edge in range(first[state], first[state + np.uint64(1)]):
+        for edge in range(first[state], first[state + one]):
             inflow += rate[edge] * time[source[edge]]
         if state != pinned:
-            inflow *= stay[state]
-            time[state] = inflow if inflow > _FLUSH else 0.0
+            updated = (inflow + other_half[state]) * stay[state]
+            time[state] = updated if updated > _FLUSH else 0.0
+        other_half[state] = inflow
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
