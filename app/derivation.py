@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
+from relc.compiler import driver
 from relc.compiler.regeneration import Structure
-from relc.compiler.rules.listing import listed
 from relc.compiler.symbolic.equations import Equation, Section
 from relc.dsl.syntax import Name
 
@@ -14,10 +14,8 @@ class Derivation:
     """From `Model.derive`. Formulas are sympy expressions, whose symbols are named as in a model: `λ`, `p[0,1]`."""
 
     def __init__(self, structure: Structure, measures: Sequence[str], particular: bool) -> None:
-        from relc.compiler.symbolic.closed_forms import MAX_STATES, ClosedForms
-
         self._title = structure.model.title
-        self._forms = ClosedForms(listed(structure, MAX_STATES, "closed forms take"), measures, particular)
+        self._forms = driver.derive(structure, measures, particular)
 
     @property
     def measures(self) -> Mapping[str, Any]:

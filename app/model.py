@@ -3,18 +3,12 @@
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from relc.compiler.driver import read_model
-from relc.compiler.numeric.solving import solve
-from relc.compiler.regeneration import analyse
-from relc.compiler.rules.listing import listed
-from relc.compiler.values import Unset, Values
-from relc.compiler.weights import check_weights
+from relc.compiler import driver
 from relc.dsl import model as dsl
 from relc.dsl.arithmetic import Real, exact
 from relc.dsl.diagnostics import Diagnostic, RelcError, error
@@ -42,8 +36,6 @@ if TYPE_CHECKING:
     from relc.studies.sweep import Sweep
 
 PRECISION, BUDGET = 0.02, 4e8  # of a simulation: the relative half-width to aim for, and the most events
-
-
 _MOST_GRAPH_STATES = 200_000
 
 
@@ -52,7 +44,7 @@ class Model:
 
     def __init__(self, checked: dsl.Model) -> None:
         self._checked = checked
-        self._structure = analyse(checked)
+        self._structure = driver.analyse(checked)
 
     @property
     def title(self) -> str:
@@ -74,6 +66,8 @@ class Model:
     @property
     def graph(self) -> "nx.MultiDiGraph":
         """The states and transitions, as a read-only networkx graph."""
+        from relc.compiler.rules.listing import listed
+
         return listed(self._structure, _MOST_GRAPH_STATES, "a networkx graph is built for").model.graph
 
     def with_values(self, /, **params: float) -> "Model":
@@ -82,7 +76,7 @@ class Model:
 
     def solve(self, /, **params: float) -> Solution:
         """Every measure, with some parameters given other values."""
-        return Solution(self._checked, solve(self._structure, given_values(self._checked, params)))
+        return Solution(self._checked, driver.solve(self._structure, given_values(self._checked, params)))
 
     def diagram(self, *, kernel: bool = False) -> "Diagram":
         """The state diagram, or with `kernel` the embedded chain."""
@@ -92,15 +86,8 @@ class Model:
 
     def check(self) -> "tuple[Verdict, ...]":
         """Validates the values that the model has, and gives each claim's verdict."""
-        values = Values(self._checked)
-        values.check()
-        check_weights(values)
         _ = self._census
-        if not self._checked.claims:
-            return ()
-        from relc.compiler.claims.verdicts import verify
-
-        return verify(self._structure)
+        return driver.verify(self._structure)
 
     def derive(self, *measures: str, particular: bool = False) -> "Derivation":
         """The kernel and the closed forms of some measures, or of all. `particular` puts the laws in."""
@@ -186,22 +173,13 @@ class Model:
 
     def export(self, to: str) -> tuple[str, str]:
         """The texts of the model and of its properties in another language. "prism" serves PRISM and Storm."""
-        from relc.compiler.prism.program import translate
-
         if to != "prism":
             raise error(f"cannot export to `{to}`", help="the one language known is `prism`")
-        model, properties = translate(self._checked)
-        return model, properties
+        return driver.export(self._structure)
 
     @cached_property
     def _census(self) -> "Census | None":
-        """For a model of rules, as far as its parameters have values. Taking it validates the rules."""
-        from relc.compiler.rules.census import take_census
-
-        if self._checked.variables:
-            with suppress(Unset):
-                return take_census(Values(self._checked))
-        return None
+        return driver.validate(self._checked)
 
     def _measures_named(self, names: Iterable[str]) -> list[str]:
         return [self._checked.measure_named(name) for name in names]
@@ -218,30 +196,35 @@ class Model:
 
 def load(path: str | os.PathLike[str], *, settings: Iterable[str] = (), clocks: Iterable[str] = ()) -> Model:
     """Reads a .rel file. `settings` ("λ=0.01") and `clocks` ("g ~ det(10)") act as --set and --clock do."""
-    return Model(read_model(read_source(path), _texts(settings), _texts(clocks)))
+    return Model(driver.read_model(read_source(path), _texts(settings), _texts(clocks)))
 
 
 def loads(text: str, *, settings: Iterable[str] = (), clocks: Iterable[str] = ()) -> Model:
     """Reads a model from its text, as `load` does from a file."""
     check_size("the text", len(text))
-    return Model(read_model(Source("<string>", text), _texts(settings), _texts(clocks)))
+    return Model(driver.read_model(Source("<string>", text), _texts(settings), _texts(clocks)))
 
 
 def _texts(texts: Iterable[str]) -> Iterable[str]:
     return [texts] if isinstance(texts, str) else texts
 
 
-def given_values(model: dsl.Model, params: Mapping[str, object]) -> dict[str, Real]:
+def given_values(model: dsl.Model, params: Mapping[str, Any]) -> dict[str, Real]:
     """Parameter values from Python, exact and under their declared names."""
     given: dict[str, Real] = {}
     for spelling, value in params.items():
         name = model.parameter_named(spelling)
         if name in given:
             raise error(f"the parameter `{name}` is given twice, in two spellings", help="keep one")
-        if not isinstance(value, numbers.Real | Decimal) or not -1e308 < value < 1e308:  # type: ignore[operator]
+        if not _is_finite_number(value):
             raise error(
                 f"the parameter `{name}` must be a finite number, not {value!r:.40}",
                 help="for many values, use `sweep`",
             )
         given[name] = Fraction(value) if isinstance(value, int | Fraction | Decimal) else exact(float(value))
     return given
+
+
+def _is_finite_number(value: Any) -> bool:
+    is_number = isinstance(value, numbers.Real) or (isinstance(value, Decimal) and value.is_finite())
+    return is_number and -1e308 < value < 1e308

@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from relc.compiler import driver
 from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import error
 from relc.render.output import PathLike, write_file
@@ -14,10 +15,8 @@ class Solver:
     """A model as generated Python, for many parameter points at once."""
 
     def __init__(self, structure: Structure, measures: Sequence[str] = ()) -> None:
-        from relc.compiler.generated.codegen import generate
-
         self._model = structure.model
-        self._source = generate(structure, measures or list(self._model.measures))
+        self._source = driver.generate(structure, measures)
         self._module: dict[str, Any] = {"__name__": "relc_solver"}
         exec(compile(self._source, "<relc solver>", "exec"), self._module)
 

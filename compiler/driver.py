@@ -1,14 +1,90 @@
-"""The pipeline."""
+"""The pipeline. Each stage takes an immutable record and returns the next.
 
-from collections.abc import Iterable
+    Source -parse-> statements -check-> Model -analyse-> Structure
+                                                           |-solve----> Result       numbers at one point
+                                                           |-derive---> ClosedForms  sympy
+                                                           |-generate-> str          a numpy module
+                                                           |-verify---> Verdicts     claims, in mpmath
+                                                           '-export---> str, str     PRISM
 
+The simulator (compiler/simulation.py) starts from the Model, so that it shares no derivation with these.
+A back end is imported when it is first used, since each brings a library that takes a second to load.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from relc.compiler.regeneration import Structure
+from relc.compiler.regeneration import analyse as analyse
+from relc.compiler.values import Unset, Values
+from relc.compiler.weights import check_weights
+from relc.dsl.arithmetic import Real
 from relc.dsl.checker import check
 from relc.dsl.model import Model
 from relc.dsl.overrides import override
 from relc.dsl.parser import parse
 from relc.dsl.source import Source
 
+if TYPE_CHECKING:
+    from relc.compiler.claims.verdicts import Verdict
+    from relc.compiler.numeric.solving import Result
+    from relc.compiler.rules.census import Census
+    from relc.compiler.symbolic.closed_forms import ClosedForms
+
 
 def read_model(source: Source, settings: Iterable[str] = (), clocks: Iterable[str] = ()) -> Model:
     """Text to a checked model, with the values of `--set` and the laws of `--clock` put in."""
     return check(source, override(parse(source), settings, clocks))
+
+
+def validate(model: Model) -> "Census | None":
+    """Checks the values that a model has. For one of rules that means finding its states, which are counted."""
+    values = Values(model)
+    values.check()
+    check_weights(values)
+    if model.variables:
+        from relc.compiler.rules.census import take_census
+
+        with suppress(Unset):
+            return take_census(values)
+    return None
+
+
+def solve(structure: Structure, given: Mapping[str, Real]) -> "Result":
+    """Values -> arrays of states and edges -> reduced process -> embedded chain -> measures."""
+    from relc.compiler.numeric import solving
+
+    return solving.solve(structure, given)
+
+
+def derive(structure: Structure, measures: Sequence[str], particular: bool) -> "ClosedForms":
+    """Explicit states -> kernel, path by path -> elimination in formulas -> N/D."""
+    from relc.compiler.rules.listing import listed
+    from relc.compiler.symbolic.closed_forms import MAX_STATES, ClosedForms
+
+    return ClosedForms(listed(structure, MAX_STATES, "closed forms take"), measures, particular)
+
+
+def generate(structure: Structure, measures: Sequence[str]) -> str:
+    """Explicit states -> embedded chain as terms -> elimination, unrolled -> Python."""
+    from relc.compiler.generated import codegen
+
+    return codegen.generate(structure, measures or list(structure.model.measures))
+
+
+def verify(structure: Structure) -> "tuple[Verdict, ...]":
+    """Printed figures go to `solve`; identities are tried at random points and laws, to many digits."""
+    if not structure.model.claims:
+        return ()
+    from relc.compiler.claims import verdicts
+
+    return verdicts.verify(structure)
+
+
+def export(structure: Structure) -> tuple[str, str]:
+    """States or rules, with a variable for each clock's stage -> a PRISM model and its properties."""
+    from relc.compiler.prism.program import translate
+
+    model, properties = translate(structure.model)
+    return model, properties
