@@ -32,6 +32,7 @@ COMMANDS = {
     "simulate": "estimate the measures by simulation, with 95% intervals",
     "export": "write the model for PRISM and Storm",
     "report": "write the whole study as one HTML or LaTeX document",
+    "lsp": "run the language server, for editors",
 }
 _EXIT_STATUS = (
     "Exit status: 0 success; 1 a claim does not behave as declared;\n"
