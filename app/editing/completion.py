@@ -1,0 +1,58 @@
+"""The words and names that suit the place of the cursor."""
+
+from collections.abc import Iterator
+
+from lsprotocol.types import CompletionItem, CompletionItemKind, TextEdit
+
+from relc.dsl.names import GREEK, spelled_out
+from relc.dsl.resolver import FUNCTIONS
+from relc.editing.document import Document
+from relc.editing.places import Place
+
+_ICONS = {
+    "parameter": CompletionItemKind.Constant,
+    "let": CompletionItemKind.Constant,
+    "variable": CompletionItemKind.Variable,
+    "measure": CompletionItemKind.Value,
+    "clock": CompletionItemKind.Unit,
+    "state": CompletionItemKind.EnumMember,
+    "label": CompletionItemKind.Field,
+    "event": CompletionItemKind.Event,
+}
+
+
+def complete(document: Document, offset: int) -> list[CompletionItem]:
+    start, place = document.typing_at(offset)
+    typed, replaced = document.source.text[start:offset], document.range(start, offset)
+    items: dict[str, CompletionItem] = {}
+    for label, icon, detail in _candidates(document, place, start):
+        # Typing `lam` finds λ, which few keyboards have.
+        found_by = spelled_out(label) if typed.isascii() and not label.isascii() else label
+        item = CompletionItem(
+            label,
+            kind=icon,
+            detail=detail,
+            filter_text=found_by,
+            sort_text=f"{len(items):06}",
+            text_edit=TextEdit(replaced, label),
+        )
+        items.setdefault(label, item)
+    return list(items.values())
+
+
+def _candidates(document: Document, place: Place, start: int) -> Iterator[tuple[str, CompletionItemKind, str]]:
+    for argument in place.arguments:
+        yield f"{argument}=", CompletionItemKind.Property, "argument"
+    for name, kind, description, token in document.declarations.values() if place.kinds else ():
+        if kind in place.kinds and token.start != start:
+            yield name, _ICONS[kind], f"{kind}: {description}" if description else kind
+    for keyword in place.keywords:
+        yield keyword, CompletionItemKind.Keyword, "keyword"
+    for law in place.laws:
+        yield law, CompletionItemKind.Constructor, "law"
+    for function in place.functions:
+        arguments = ", ".join(FUNCTIONS[function][1]) if function in FUNCTIONS else "i, j, ..."
+        yield function, CompletionItemKind.Function, f"{function}({arguments})"
+    if place.declares or "let" in place.kinds:
+        for spelling, letter in GREEK.items():
+            yield letter, CompletionItemKind.Text, spelling

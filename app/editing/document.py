@@ -1,0 +1,147 @@
+"""An open file: its statements, the names that they declare, and the editor's way of counting places in it."""
+
+import re
+import unicodedata
+from bisect import bisect_right
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+from lsprotocol import types
+
+from relc.dsl.model import PROFIT
+from relc.dsl.names import canonical
+from relc.dsl.parser import unquote
+from relc.dsl.source import Source, Span
+from relc.dsl.statements import split_statements
+from relc.editing.places import LISTED_KINDS, Place, Reader, name_key, place_after
+from relc.editing.tokens import DECLARED_KINDS, STRING, Token, statement_word, tokenize
+
+_CODE_UNITS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
+
+
+class Declaration(NamedTuple):
+    name: str
+    kind: str
+    description: str
+    token: Token
+
+
+class Document:
+    """One version of a file. Names are read from tokens, so they are known while the file does not parse.
+
+    Offsets count characters of `source.text`, which has lost the BOM and has its line ends and accents normalised.
+    The editor's positions count code units of the text as typed.
+    """
+
+    def __init__(self, uri: str, text: str, encoding: str) -> None:
+        self.uri = uri
+        self.text = text
+        self.source = Source(uri, text)
+        self._codec, self._unit_bytes = _CODE_UNITS[encoding]
+
+    def offset(self, position: types.Position) -> int:
+        if position.line >= len(self._lines):
+            return len(self.source.text)
+        line = self._lines[position.line]
+        column = bisect_right(range(len(line) + 1), position.character, key=lambda k: self._units(line[:k])) - 1
+        return min(self._line_starts[position.line] + self._length(position.line, column), len(self.source.text))
+
+    def range(self, start: int, end: int) -> types.Range:
+        return types.Range(self._position(start), self._position(end))
+
+    @cached_property
+    def declarations(self) -> dict[str, Declaration]:
+        """By `name_key`. Of two declarations, the first counts."""
+        found: dict[str, Declaration] = {}
+        for statement in self._statements:
+            for declaration in _declared_by(_without_comments(statement)):
+                found.setdefault(name_key(declaration.kind, declaration.name), declaration)
+        return found
+
+    def typing_at(self, offset: int) -> tuple[int, Place]:
+        """Where the word being typed starts, and what may stand there."""
+        statement = self._statement_at(offset)
+        before = tokenize(statement._replace(end=offset))
+        last = before[-1] if before and before[-1].end == offset else None
+        if (last and last.kind in ("comment", "open_string")) or offset > statement.end:
+            return offset, Place()
+        start = before.pop().start if last and last.kind in ("name", "number") else offset
+        return start, place_after([token for token in before if token.kind != "comment"], start)
+
+    def name_at(self, offset: int) -> tuple[Token, Declaration] | None:
+        """The name under the cursor, and its declaration."""
+        tokens = _without_comments(self._statement_at(offset))
+        touched = [k for k, t in enumerate(tokens) if t.start <= offset <= t.end and t.kind in ("name", "number")]
+        if not touched:
+            return None
+        index = touched[-1]
+        token, following = tokens[index], "".join(t.text for t in tokens[index + 1 : index + 2])
+        place = place_after(tokens[:index], token.start)
+        is_keyword = statement_word(tokens) if index == 0 else token.text in place.keywords and following != "="
+        if is_keyword or following in ("[", "{") or (following == "=" and place.arguments):
+            return None
+        if following == "(" and token.text in place.functions:
+            return None
+        kinds = (*place.kinds, place.declares) if place.declares else place.kinds
+        found = (self.declarations.get(name_key(kind, token.text)) for kind in kinds)
+        return next(((token, declaration) for declaration in found if declaration), None)
+
+    @cached_property
+    def _statements(self) -> list[Span]:
+        return list(split_statements(self.source, re.compile(STRING)))
+
+    def _statement_at(self, offset: int) -> Span:
+        """Between statements, an empty one: at the cursor, or before it if the cursor is in a comment."""
+        index = bisect_right(self._statements, offset, key=lambda span: span.start) - 1
+        if index >= 0 and offset <= self._statements[index].end:
+            return self._statements[index]
+        line_start = self.source.text.rfind("\n", 0, offset) + 1
+        start = line_start if "#" in self.source.text[line_start:offset] else offset
+        return Span(self.source, start, start)
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return re.split(r"\r\n|\r|\n", self.text)
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *accumulate(self._length(row, len(line)) + 1 for row, line in enumerate(self._lines))]
+
+    def _length(self, row: int, column: int) -> int:
+        """How many characters of the source the start of a line becomes."""
+        typed = self._lines[row][:column]
+        return len(unicodedata.normalize("NFC", typed if row else typed.removeprefix("\ufeff")))
+
+    def _units(self, text: str) -> int:
+        return len(text.encode(self._codec, "surrogatepass")) // self._unit_bytes
+
+    def _position(self, offset: int) -> types.Position:
+        row = min(bisect_right(self._line_starts, offset), len(self._lines)) - 1
+        line, wanted = self._lines[row], offset - self._line_starts[row]
+        column = bisect_right(range(len(line) + 1), wanted, key=lambda k: self._length(row, k)) - 1
+        return types.Position(row, self._units(line[:column]))
+
+
+def _without_comments(statement: Span) -> list[Token]:
+    return [token for token in tokenize(statement) if token.kind != "comment"]
+
+
+def _declared_by(tokens: list[Token]) -> Iterator[Declaration]:
+    word = statement_word(tokens) if tokens else ""
+    if word in ("revenue", "cost"):
+        yield Declaration(PROFIT, "measure", "revenues less costs", tokens[0])
+    elif word in DECLARED_KINDS and len(tokens) > 1:
+        name = tokens[1]
+        description = unquote(next((token.text for token in tokens if token.kind == "string"), None))
+        if name.kind == "name":
+            yield Declaration(name.text, DECLARED_KINDS[word], description, name)
+        elif word == "state" and name.text.isdigit():
+            yield Declaration(canonical(name.text), "state", description, name)
+    if word == "state" or any(token.text == "count" for token in tokens):
+        reader = Reader(word)
+        for token in tokens[bool(word) :]:
+            if token.kind == "name" and not reader.after_operand and reader.clause in LISTED_KINDS:
+                yield Declaration(token.text, LISTED_KINDS[reader.clause], "", token)
+            reader.read(token)

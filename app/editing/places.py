@@ -1,0 +1,158 @@
+"""What may come next in a statement that is only partly typed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from relc.dsl.laws import FAMILIES
+from relc.dsl.names import canonical, spelled_out
+from relc.dsl.resolver import FUNCTIONS, Allow
+from relc.editing.tokens import DECLARED_KINDS, FIRING, STATEMENTS, Token, statement_word
+
+LISTED_KINDS = {":": "label", "count": "event"}  # the clauses whose names are declared by being listed
+_NAMED_KINDS = LISTED_KINDS | dict.fromkeys(("on", "restart", "hold"), "clock")
+_NAMED_KINDS |= {"figure": "measure", "cutoff": "parameter"}
+_ASSIGNED_KINDS = {"->": "variable"} | dict.fromkeys(("against", "for", "with"), "parameter")
+_ALLOWED = dict.fromkeys(("measure", "revenue", "cost", "where"), Allow.MEASURES)
+_ALLOWED["claim"] = Allow.MEASURES | Allow.TIME
+_AFTER_FIRING = {"->": ("rate", "on"), "rate": FIRING[3:], "on": FIRING[2:]}
+
+
+class Place(NamedTuple):
+    kinds: tuple[str, ...] = ()  # of the declared names that fit
+    keywords: tuple[str, ...] = ()
+    functions: tuple[str, ...] = ()
+    laws: tuple[str, ...] = ()
+    arguments: tuple[str, ...] = ()  # of the law being written
+    declares: str = ""  # the kind of the new name that goes here
+
+
+def name_key(kind: str, name: str) -> str:
+    """Equal for all spellings of a name in one name space."""
+    return f"{kind if kind in ('state', 'label', 'event') else 'value'} {canonical(name)}"
+
+
+@dataclass
+class _Bracket:
+    function: str  # "states" wherever states are listed, "" for plain grouping
+    argument: int = 0
+
+
+class Reader:
+    """Follows a statement token by token. As in the grammar, a word is a keyword only where one can stand."""
+
+    def __init__(self, word: str) -> None:
+        self.word = word
+        self.clause = word  # the last keyword, `->`, or the `:` of a state
+        self.brackets: list[_Bracket] = []
+        self.last = ""
+        self.after_operand = False
+        self._before_last = ""
+
+    def read(self, token: Token) -> None:
+        text = token.text
+        is_operand = token.kind in ("name", "number", "string") and text != "not"
+        if token.kind == "arrow":
+            self.clause = text = "->"
+        elif text in ("(", "[", "{"):
+            self.brackets.append(_Bracket(self._opened_by(text)))
+        elif text in (")", "]", "}"):
+            del self.brackets[-1:]
+            is_operand = True
+        elif self.brackets and text == ",":
+            self.brackets[-1].argument += 1
+        elif self.after_operand and (text in ("and", "or") or (self.brackets and text == "via")):
+            is_operand = False
+        elif self.after_operand and (text in STATEMENTS.get(self.word, FIRING) or (self.word, text) == ("state", ":")):
+            self.clause = text
+            is_operand = text in ("initial", "regenerative", "via")
+        self._before_last, self.last, self.after_operand = self.last, text, is_operand
+
+    def _opened_by(self, bracket: str) -> str:
+        in_kernel = self.brackets and self.brackets[-1].function == "states"
+        if bracket != "(" or in_kernel or (self._before_last, self.last) == ("}", "^"):
+            return "states"
+        return spelled_out(self.last) if self.after_operand else ""
+
+
+def place_after(tokens: list[Token], offset: int) -> Place:
+    """What may stand at an offset, given the statement's tokens before it."""
+    if not tokens:
+        return Place(("state",), tuple(STATEMENTS))
+    if tokens[-1].kind == "number" and tokens[-1].end == offset and len(tokens) > 1:
+        tokens = tokens[:-1]  # the 2 of 2λ
+    word = statement_word(tokens)
+    if word in DECLARED_KINDS and len(tokens) == 1:
+        return Place(declares=DECLARED_KINDS[word])
+    reader = Reader(word)
+    for token in tokens[bool(word) :]:
+        reader.read(token)
+    if reader.after_operand:
+        return Place(keywords=_keywords(reader))
+    return _in_brackets(reader) or _in_clause(reader)
+
+
+def _keywords(reader: Reader) -> tuple[str, ...]:
+    if reader.brackets and reader.brackets[-1].function == "states":
+        return ("via",) if reader.word in ("measure", "claim") else ()
+    if "label" in (_in_brackets(reader) or _in_clause(reader)).kinds and reader.clause != ":":
+        return ("and", "or")
+    if reader.brackets or reader.clause in ("", ":"):
+        return ()
+    words = STATEMENTS.get(reader.word, FIRING)
+    if reader.word == "state" or reader.clause == reader.word:
+        return words[:1] if reader.word == "figure" else words
+    return _AFTER_FIRING.get(reader.clause) or words[words.index(reader.clause) + 1 if reader.clause in words else 0 :]
+
+
+def _in_brackets(reader: Reader) -> Place | None:
+    """What the innermost function that cares wants of its argument."""
+    for bracket in reversed(reader.brackets):
+        if bracket.function == "states":
+            return Place(("state",))
+        if reader.word == "clock" and bracket.function in FAMILIES:
+            if bracket.function == "mixture" and reader.last == ":":
+                return Place(laws=tuple(FAMILIES))
+            unnamed, forms = FAMILIES[bracket.function]
+            keys = dict.fromkeys(key for form in forms for key in form if key == "rate" or key not in unnamed)
+            starts_argument = bracket is reader.brackets[-1] and reader.last in ("(", ",")
+            return _number(Allow.CONSTANTS)._replace(arguments=tuple(keys) if starts_argument else ())
+        wanted = FUNCTIONS[bracket.function][1][bracket.argument :] if bracket.function in FUNCTIONS else ()
+        match wanted[:1]:
+            case ("S",):
+                return _condition()
+            case ("g",):
+                return Place(("clock",))
+            case ("event",):
+                return Place(("event",))
+            case ("v",):
+                return _number(Allow.VARIABLES)
+    return None
+
+
+def _in_clause(reader: Reader) -> Place:
+    word, clause = reader.word, reader.clause
+    if clause in _NAMED_KINDS:
+        return Place((_NAMED_KINDS[clause],))
+    if word in ("model", "time", "state") or clause == "refuted":
+        return Place()
+    if not word and clause in ("", "->"):
+        return Place(("state",))
+    if clause in ("when", "label"):
+        return _condition()
+    if word == "clock" and not reader.brackets:
+        return Place(laws=tuple(FAMILIES))
+    starts_item = reader.last == clause or (reader.last == "," and clause in ("->", "with") and not reader.brackets)
+    if clause in _ASSIGNED_KINDS and starts_item:
+        return Place((_ASSIGNED_KINDS[clause],), ("stay",) if reader.last == "->" else ())
+    return _number(Allow.VARIABLES if word == "when" else _ALLOWED.get(clause, Allow.CONSTANTS))
+
+
+def _number(allow: Allow) -> Place:
+    extra = {Allow.VARIABLES: "variable", Allow.MEASURES: "measure", Allow.TIME: "clock"}
+    kinds = ("parameter", "let", *(kind for need, kind in extra.items() if need in allow))
+    return Place(kinds, functions=tuple(name for name, (need, _) in FUNCTIONS.items() if need in allow))
+
+
+def _condition() -> Place:
+    number = _number(Allow.VARIABLES)
+    return Place(("label", *number.kinds), ("not",), ("states", *number.functions))
