@@ -1,11 +1,12 @@
 """The whole study of a model, gathered into one document and written as HTML or LaTeX."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 
+from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.solving import solve_with
 from relc.compiler.symbolic.equations import Equation
 from relc.compiler.values import Values
 from relc.compiler.weights import check_weights
@@ -14,23 +15,23 @@ from relc.dsl.model import PROFIT, CutoffSpec, FigureSpec
 from relc.dsl.printer import show
 from relc.dsl.source import Span
 from relc.model import Model
-from relc.render.output import PathLike, format_of, write_files
+from relc.render.output import PathLike, check_place, format_of, write_files
 from relc.render.reports.description import claim_blocks, model_tables
 from relc.render.reports.document import Block, Chapter, Document, Equations, Heading, Notice, Picture
 from relc.solution import Solution
 from relc.studies.declared import run_cutoff, run_figure
 from relc.version import VERSION
 
+FORMATS = ("html", "tex")
 _CHIEF_MEASURES = 3
 _MOST_BARS = 8
-_SLOWEST_TO_DIFFERENTIATE = 5.0  # processor seconds for one solution; every parameter needs several
+_MOST_STATES_TO_DIFFERENTIATE = 10_000  # every parameter needs several solutions
 
 
 def write_report(model: Model, path: PathLike) -> tuple[Diagnostic, ...]:
     """Returns the warnings, the model's own among them."""
-    format, path = format_of(path, ("html", "tex")), Path(path)
-    if not path.parent.is_dir():  # said now, and not after all the work
-        raise error(f"cannot write {path}: there is no such folder", help=f"create the folder {path.parent}")
+    format, path = format_of(path, FORMATS), Path(path)
+    check_place(path)
     values = Values(model._checked)
     values.check()
     check_weights(values)
@@ -53,7 +54,6 @@ class _Study:
     def __init__(self, model: Model, picture_format: str) -> None:
         self._model, self._checked, self._format = model, model._checked, picture_format
         self._solution: Solution | None = None
-        self._seconds_to_solve = 0.0
         self.warnings: list[Diagnostic] = []
 
     def document(self) -> Document:
@@ -90,12 +90,22 @@ class _Study:
     def _results(self) -> Iterator[Block]:
         if not self._checked.measures:
             return
-        start = time.process_time()
-        self._solution = solution = self._model.solve()
-        self._seconds_to_solve = time.process_time() - start
+        engines = Engines(self._model._structure)
+        failures: dict[str, RelcError] = {}
+        try:
+            result = solve_with(engines, {})
+        except RelcError:
+            failures = dict(_unsolvable(engines))
+            if len(failures) == len(self._checked.measures):
+                raise
+            result = solve_with(engines, {}, [name for name in self._checked.measures if name not in failures])
+        self._solution = solution = Solution(self._checked, result)
         titles = ("Measures of system effectiveness.", "Profit: revenues less costs.")
         for number, table in enumerate(solution._tables()):
             yield table._replace(title=titles[number]) if number < len(titles) else table
+        for name, failure in failures.items():
+            cause = failure.diagnostics[0]
+            yield from self._noted([warning(f"`{name}` has no value: {cause.message}", cause.span, cause.help)])
         yield from self._noted(solution.warnings)
 
     def _diagram(self, drawing: Future[bytes]) -> Iterator[Block]:
@@ -138,8 +148,9 @@ class _Study:
 
         if self._solution is None or not self._checked.parameters:
             return
-        if self._seconds_to_solve > _SLOWEST_TO_DIFFERENTIATE:
-            raise error("this model is too slow to solve again for every parameter; `relc sensitivity` does so")
+        census = self._model._census
+        if (sum(census.counts.values()) if census else len(self._checked.states)) > _MOST_STATES_TO_DIFFERENTIATE:
+            raise error("this model is too large to solve again for every parameter; `relc sensitivity` does so")
         finite = [name for name, value in self._solution.items() if abs(value) < float("inf")]
         if not (chief := sorted(finite, key=lambda name: name != PROFIT)[:_CHIEF_MEASURES]):
             raise error("no measure has a finite value")
@@ -188,6 +199,14 @@ class _Study:
             cause = failure.diagnostics[0]
             self.warnings.append(warning(f"{what}: {cause.message}", span or cause.span, cause.help))
             return [Notice(f"{what[0].upper()}{what[1:]}: {_plain(cause.message)}.")]
+
+
+def _unsolvable(engines: Engines) -> Iterator[tuple[str, RelcError]]:
+    for name in engines.structure.model.measures:
+        try:
+            solve_with(engines, {}, [name])
+        except RelcError as failure:
+            yield name, failure
 
 
 def _or_explain(blocks: Iterator[Block], what: str) -> list[Block]:

@@ -15,6 +15,9 @@ _PLAIN |= {"“": '"', "”": '"', "≤": "<=", "≥": ">=", "∫": "int", "Ⓢ"
 def prepare_streams() -> None:
     """Where a stream cannot encode a character, prints its plain spelling instead of failing."""
     codecs.register_error("relc-spell-out", _spell_out)
+    # A stream that is closed is None. Printing a result there must fail, but a message may be lost.
+    sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="relc-spell-out")

@@ -24,7 +24,10 @@ def read_source(path: str | os.PathLike[str]) -> Source:
             raise UnicodeError("a word processor's document")
         return Source(name, decode(data))
     except UnicodeError:
-        raise error(f"{name} is not a plain text file", help="save the model as plain text, in UTF-8") from None
+        before, nul, _ = data.partition(b"\0")
+        line = before.count(b"\n") + 1
+        cause = f": line {line} holds a NUL character" if nul and data.count(0) <= 1 + len(data) / 100 else ""
+        raise error(f"{name} is not a plain text file{cause}", help="save the model as plain text, in UTF-8") from None
 
 
 def check_size(name: str, size: int) -> None:

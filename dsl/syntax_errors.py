@@ -59,6 +59,26 @@ _CHARACTER_ADVICE = (
     ("½¼¾", "write fractions with `/`"),
 )
 
+# Habits from other languages and from paper: the statement, how the text before the fault ends, how it goes on.
+_HABITS = (
+    ("when", r"(?:->|→|,)\s*\w+", r"\+\+|--|[-+]=?|'", "a rule assigns with `=`", "write `x = x + 1`"),
+    ("when", r"(?:->|→).*", r"and\b|&", "assignments are joined by commas", "write `x = 0, y = 1`"),
+    ("when", "", r"(?:then|do)\b", "expected `->` after the guard", f"the form is `{FORMS['when']}`"),
+    ("when|label|measure", "", r"=<|=>(?![^=]*=[^=])", "the signs are the wrong way round", "write `<=` or `>=`"),
+    ("when|label|measure", "<", ">", "`<>` does not compare", "write `!=`"),
+    (r"\w+", r"(?:->|→).*\b(?:rate|on)\b.+", '["“].+["”]', "a transition has no description", "put it after `#`"),
+    (r"\w+", r"(?:->|→).*\bon\s+\w+", r"\(", "`on` takes a clock's name", "declare `clock g ~ LAW`, and write `on g`"),
+    ("state", r"^[^:]*", r"-\w", "a name cannot hold `-`", "join its words with `_`"),
+    ("state", r":[^\"]*\w", r"\w", "labels are separated by commas", "write `up, busy`; put remarks in quotes"),
+    ("param|let|clock|measure", r"^\w+\s+\w+", r"['′’]", "a name cannot hold a prime", "use an index, as in `λ1`"),
+    ("param|let|clock|measure", r"^\w+\s+\w+", r"[^\W\d]\w*\s*[=~]", "a name is one word", "join its words with `_`"),
+    ("param|let|clock|var", "", r",\s*[^\W\d]", "a line declares one name", "give each a line of its own"),
+    ("param|let", r"\d", r"\d{3}\b", "a number cannot hold spaces", "write `1000` for 1 000"),
+    ("param|let", r"\d", r"[xX]\s*10\b", "`x` does not multiply", "write `1.5e-3` or `1.5*10^-3`"),
+    ("revenue|cost", r"^\w+\s+\w+", "=", "a revenue or cost has no name", 'describe it: `cost 200*B "repairs"`'),
+    ("var", ":", r"\[", "a range has no brackets", "write `var x: 0..3`"),
+)
+
 
 def decimal_comma(span: Span) -> RelcError | None:
     """The error for a number such as 0,01 within a span, if there is one."""
@@ -93,11 +113,15 @@ def explain(failure: UnexpectedInput, statement: Span, rule: str) -> RelcError:
         around = Span(statement.source, statement.start + number.start(), statement.end)
         if re.match(r"[0-9.]+,[0-9]", around.text) and (mistake := decimal_comma(around)):
             return mistake
+    if word == "\x1b":
+        return error("this line holds a terminal's colour codes", place, "copy the model again, as plain text")
     if rule == "statement" and keyword not in FORMS and before in ("", keyword) and ">" not in word:
         return _unknown_statement(statement, keyword, word, place)
     if (opening := _unclosed_bracket(statement)) and (not word or opening.line < place.line):
         return error("this bracket is never closed", opening, "close it before the next statement")
-    if advice := _advice(word, before, expected):
+    if advice := _habit(keyword if rule == "statement" else "", before, text[start:]) or _advice(
+        word, before, expected
+    ):
         return error(advice[0], place, advice[1])
     wanted = [_EXPECTED[name] for name in _EXPECTED if name in expected]
     if "COEFFICIENT" in expected:
@@ -128,10 +152,16 @@ def _unknown_statement(statement: Span, keyword: str, word: str, place: Span) ->
         advice = "comments start with `#`" if comment else f"statements start with {', '.join(FORMS)} or a state"
         return error(f"a statement cannot start with {_character(word)}", place, advice)
     first = Span(statement.source, statement.start, statement.start + len(keyword))
+    if keyword == "if" or re.match(r"\w+\s*(?:[=!]=|[<>](?!-)).*(?:->|→)", statement.text):
+        return error("a rule starts with `when`", first, f"the form is `{FORMS['when']}`")
+    if keyword in ("initial", "init", "start") and ">" not in statement.text:
+        return error(f"unknown statement `{keyword}`", first, "mark the state itself: `state 0 initial: up`")
     if word == "=":
         return error(f"`{keyword}` needs a keyword before it", first, f"write `param {keyword} = ...`")
     if meant := closest(keyword, FORMS):
         return error(f"unknown statement `{keyword}`", first, f"did you mean `{meant}`?")
+    if word == "<" and re.match(r"\w+\s*<-+>", statement.text):
+        return error("a transition goes one way", place, "give each direction a line: `i -> j ...` and `j -> i ...`")
     if keyword.isdigit():
         return error("expected `->` after the state", place, f"the form is `{_TRANSITION_FORM}`")
     return error(
@@ -139,6 +169,13 @@ def _unknown_statement(statement: Span, keyword: str, word: str, place: Span) ->
         first,
         f"a line is a transition (`i -> j ...`), a `#` comment, or starts with {', '.join(FORMS)}",
     )
+
+
+def _habit(keyword: str, before: str, rest: str) -> tuple[str, str] | None:
+    for statements, ending, beginning, message, fix in _HABITS:
+        if re.fullmatch(statements, keyword) and re.match(beginning, rest) and re.search(f"{ending}$", before[-200:]):
+            return message, fix
+    return None
 
 
 def _advice(word: str, before: str, expected: set[str]) -> tuple[str, str] | None:

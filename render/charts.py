@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+PLOT_FORMATS = ("png", "svg", "pdf")
+
 
 class Curve(NamedTuple):
     label: str  # plain text for the legend; empty for a lone curve

@@ -23,6 +23,15 @@ def format_of(path: PathLike, formats: Iterable[str]) -> str:
     return suffix
 
 
+def check_place(path: PathLike) -> None:
+    """Refuses before the work is done a place that could not be written after it."""
+    folder = Path(path).parent
+    if os.path.isdir(path):
+        raise error(f"cannot write {path}: it is a folder", help="name a file")
+    if not os.path.isdir(folder):
+        raise error(f"cannot write {path}: there is no such folder", help=f"create the folder {folder}")
+
+
 def write_file(path: PathLike, content: str | bytes) -> None:
     write_files({Path(path): content})
 
@@ -44,7 +53,9 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
         for path, draft in drafts.items():
             draft.replace(path)
     except OSError as failure:
-        fix = "choose a place that you can write to" if path.parent.is_dir() else f"create the folder {path.parent}"
+        fix = (
+            "choose a place that you can write to" if os.path.isdir(path.parent) else f"create the folder {path.parent}"
+        )
         raise error(f"cannot write {path}: {failure.strerror}", help=fix) from None
     finally:
         for draft in drafts.values():

@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from relc.render.charts import Curve, LineChart, Panel, Tornado
+from relc.render.charts import PLOT_FORMATS, Curve, LineChart, Panel, Tornado
 from relc.render.output import PathLike, format_of, write_file
 from relc.render.plot_axes import label_crossings, number_text, set_ticks
 
@@ -256,4 +256,4 @@ def _encoded(figure: Figure, format: str, dpi: int) -> bytes:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
-    write_file(path, figure_bytes(figure, format_of(path, _UNDATED)))
+    write_file(path, figure_bytes(figure, format_of(path, PLOT_FORMATS)))

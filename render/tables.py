@@ -16,9 +16,12 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     numeric: Sequence[int] = ()  # the columns that hold numbers
     total: bool = False  # whether the last row sums the others up
+    keys: int = 1  # how many of the first columns say which row it is
 
     def without_empty_columns(self) -> "Table":
-        used = [k for k in range(len(self.headings)) if any(row[k] for row in self.rows)]
+        return self.with_columns([k for k in range(len(self.headings)) if any(row[k] for row in self.rows)])
+
+    def with_columns(self, used: Sequence[int]) -> "Table":
         return self._replace(
             headings=[self.headings[k] for k in used],
             rows=[[row[k] for k in used] for row in self.rows],

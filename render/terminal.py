@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _PATIENCE_SECONDS = 0.7
+_NARROWEST_TEXT = 20
+_GUTTER = 3
 _PIPE_WIDTH = 10_000  # a pipe has no edge to wrap at
 
 
@@ -36,8 +38,9 @@ def tables_as_text(tables: Iterable[Table], stream: TextIO | None = None) -> str
     rules = box.Box("    \n    \n ── \n    \n ── \n    \n    \n    \n", ascii=False)
     if screen.options.ascii_only:
         rules = box.Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
-    pieces = []
-    for table in tables:
+    pieces, width = [], screen.width
+    for table, needed in (part for whole in tables for part in _parts(whole, width, stream)):
+        screen.width = max(width, needed)  # better that the terminal wraps a line than that rich crops a number
         grid = Grid(box=rules, show_edge=False, pad_edge=False)
         for k, heading in enumerate(table.headings):
             side: Literal["right", "left"] = "right" if k in table.numeric else "left"
@@ -53,6 +56,26 @@ def tables_as_text(tables: Iterable[Table], stream: TextIO | None = None) -> str
             screen.print(grid)
         pieces.append("\n".join(line.rstrip() for line in captured.get().splitlines()))
     return "\n\n".join(pieces)
+
+
+def _parts(table: Table, width: int, stream: TextIO | None) -> Iterator[tuple[Table, int]]:
+    """A table cut into parts that fit side to side, each led by its key columns, and the width that each needs."""
+    from rich.cells import cell_len
+
+    widths = [max(cell_len(shown(cell, stream)) for cell in c) for c in zip(table.headings, *table.rows, strict=True)]
+
+    def needed(columns: list[int]) -> int:
+        least = (widths[k] if k in table.numeric else min(widths[k], _NARROWEST_TEXT) for k in columns)
+        return sum(least) + _GUTTER * (len(columns) - 1)
+
+    keys = list(range(min(table.keys, len(widths))))
+    parts = [keys.copy()]
+    for k in range(len(keys), len(widths)):
+        if parts[-1] != keys and needed([*parts[-1], k]) > width:
+            parts.append(keys.copy())
+        parts[-1].append(k)
+    for number, columns in enumerate(parts):
+        yield table.with_columns(columns)._replace(title="" if number else table.title), needed(columns)
 
 
 def shown(text: str, stream: TextIO | None) -> str:
@@ -74,7 +97,15 @@ def print_message(message: object) -> None:
         colours = {"error": "31", "warning": "33", "note": "36", "help": "36"}
         heading = re.compile(r"^((?:[^|\n]*?:\d+:\d+: |  = )?)(error|warning|note|help):", re.MULTILINE)
         text = heading.sub(lambda found: f"{found[1]}\x1b[1;{colours[found[2]]}m{found[2]}\x1b[0m:", text)
-    print(text, file=sys.stderr)
+    try:
+        print(text, file=sys.stderr)
+    except OSError:
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Gives up a stream that has failed. Python flushes it again on exit, which would fail in the same way."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager

@@ -16,6 +16,13 @@ _OUTCOMES = {  # by whether the claim holds, and whether it was declared to
 }
 
 
+class Verdicts(tuple[Verdict, ...]):
+    """A tuple that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str | None:
+        return verdicts_table(self)._replace(title=summary(self)).html() if self else None
+
+
 def outcome(verdict: Verdict) -> str:
     return _OUTCOMES[verdict.holds, verdict.as_declared]
 

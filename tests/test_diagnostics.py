@@ -107,3 +107,35 @@ def test_missing_values_say_how_to_give_them():
 def test_bad_parameters_from_python(params):
     with pytest.raises(relc.RelcError, match="λ"):
         relc.loads(BASE).solve(**params)
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("when x == 1 -> x++ rate 1", "`x = x + 1`"),
+        ("when x == 1 -> y = 0, x -= 1 rate 1", "`x = x + 1`"),
+        ("when x == 1 -> x' = 0 rate 1", "assigns with `=`"),
+        ("when x == 1 -> x = 0 and y = 1 rate 1", "commas"),
+        ("when x == 1 then x = 0 rate 1", "expected `->`"),
+        ("when x == 1 => x = 0 rate 1", "expected `->`"),
+        ("when x =< 1 -> x = 0 rate 1", "`<=`"),
+        ("when x <> 1 -> x = 0 rate 1", "`!=`"),
+        ("x == 1 -> x = 0 rate 1", "starts with `when`"),
+        ("var x: [0..3]", "no brackets"),
+        ("0 <-> 1 rate λ", "one way"),
+        ('0 -> 1 rate λ "failure"', "after `#`"),
+        ("0 -> 1 on det(3)", "clock g ~ LAW"),
+        ("state pump-a", "`_`"),
+        ("state 2: up busy", "commas"),
+        ("initial 0", "state 0 initial"),
+        ("param λ' = 1", "prime"),
+        ("param failure rate = 1", "one word"),
+        ("param x = 1, y = 2", "one name"),
+        ("param x = 1 000", "spaces"),
+        ("param x = 1.5 x 10^-3", "1.5e-3"),
+        ("cost c = 100", "no name"),
+    ],
+)
+def test_habits_from_elsewhere_get_their_own_advice(line, said):
+    (found,) = diagnostics(BASE + line)
+    assert said in f"{found.message} {found.help}"

@@ -205,3 +205,45 @@ def test_notebook_display():
     assert all(
         "<table>" in shown(r)[0]["text/html"] for r in (model.sweep(x=[1]), model.cutoff("x"), model.sensitivity())
     )
+
+
+# A ring of ten states: nine stays of mean 1/λ, and one of mean 5 with a law that is slow to many digits.
+RING = """
+param λ = 0.5
+param C = 10
+clock g ~ weibull(shape=2, mean=5)
+var x: 0..9
+when x < 9 -> x = x + 1 rate λ
+when x == 9 -> x = 0 on g
+measure A = fraction(x < 9)
+revenue 100*A
+cost C
+"""
+
+
+def test_studies_do_not_solve_to_many_digits_without_need(monkeypatch):
+    monkeypatch.setattr("relc.compiler.precise.evaluator.Precise", None)
+    model = relc.loads(RING.replace("0..9", "0..N") + "param N = 9")
+    assert model.cutoff("C", vary={"N": [9]}).roots == pytest.approx([900 / 11.5], rel=1e-9)
+    assert model.sensitivity("A").derivatives["A"] == pytest.approx({"λ": -45 / 11.5**2, "C": 0}, rel=1e-7)
+
+
+def test_a_kink_has_no_derivative_in_doubles_either():
+    model = relc.loads(RING.replace("9", "300").replace("cost C", "cost max(C, 10)"))
+    derivatives = model.sensitivity("profit").derivatives["profit"]
+    assert math.isnan(derivatives["C"])
+    assert derivatives["λ"] == pytest.approx(-100 * 1500 / 302.5**2, rel=1e-7)
+
+
+def test_a_report_keeps_the_measures_that_have_values(tmp_path):
+    text = "state 0: up\nstate 1\n0 -> 1 rate 1\n1 -> 0 rate 2\nmeasure A = fraction(up)\n"
+    (found,) = relc.loads(text + "measure B = log(A - 1)").report(tmp_path / "r.html")
+    assert "`B` has no value" in found.message
+    assert "0.6666666667" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_verdicts_show_as_a_table():
+    from relc.render.verdicts import Verdicts
+
+    verdicts = Verdicts(relc.loads("state 0\nstate 1\n0 -> 1 rate 2\nclaim mu[0] = 1/3").check())
+    assert ">FAILS</td>" in verdicts._repr_html_()

@@ -7,10 +7,12 @@ from typing import Any
 
 from relc.dsl.diagnostics import MAX_SHOWN, Diagnostic, error
 from relc.model import Model, load
-from relc.render.output import json_text
+from relc.render.output import check_place, format_of, json_text
 from relc.render.terminal import print_message, print_tables
 from relc.streams import as_typed
 from relc.studies.result import Tabulated
+
+_OTHER_FORMATS = (".rel", ".pdf", ".png", ".svg", ".html", ".docx", ".xlsx", ".csv", ".json")
 
 
 def add_model_options(parser: ArgumentParser) -> None:
@@ -64,10 +66,21 @@ def varied(options: Namespace, *models: Model) -> dict[str, Any]:
     return grid_of_axes(models[0]._checked, [read_axis(owner(text)._checked, text) for text in options.vary])
 
 
+def check_output(options: Namespace, formats: Iterable[str] | None = None) -> None:
+    """Refuses a bad -o before the work is done. Without `formats` it is text, and may have any fitting ending."""
+    if (output := options.output) is None:
+        return
+    for model in (options.file, getattr(options, "other", options.file)):
+        if os.path.exists(output) and os.path.exists(model) and os.path.samefile(output, model):
+            raise error(f"writing {output} would overwrite the model", help="choose another name after -o")
+    check_place(output or ".")
+    if formats:
+        format_of(output, formats)
+    elif (ending := os.path.splitext(output)[1].lower()) in _OTHER_FORMATS:
+        raise error(f"this command does not write {ending} files", help="--help says what it writes")
+
+
 def load_model(options: Namespace) -> Model:
-    output = getattr(options, "output", None)
-    if output and os.path.exists(output) and os.path.exists(options.file) and os.path.samefile(output, options.file):
-        raise error(f"writing {output} would overwrite the model", help="choose another name after -o")
     return load(options.file, settings=options.set, clocks=options.clock)
 
 

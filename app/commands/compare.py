@@ -13,6 +13,7 @@ from relc.commands.common import (
     add_measures_argument,
     add_model_options,
     add_vary_option,
+    check_output,
     print_result,
     varied,
 )
@@ -20,6 +21,7 @@ from relc.dsl.diagnostics import error
 from relc.dsl.names import canonical
 from relc.model import load
 from relc.render.terminal import print_tables
+from relc.studies.sweep import FORMATS
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -32,6 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options, FORMATS)
     if options.output and not options.vary:
         raise error("-o writes the differences over a grid", help="add --vary")
     paths = options.file, options.other

@@ -8,7 +8,7 @@ example:
 import sys
 from argparse import ArgumentParser, Namespace
 
-from relc.commands.common import add_measures_argument, add_model_options, load_model, print_warnings
+from relc.commands.common import add_measures_argument, add_model_options, check_output, load_model, print_warnings
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,6 +18,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options)
     model = load_model(options)
     print_warnings(model.warnings)
     solver = model.compile(*options.measures)

@@ -6,7 +6,14 @@ example:
 
 from argparse import ArgumentParser, Namespace
 
-from relc.commands.common import add_json_option, add_model_options, load_model, print_json, print_warnings
+from relc.commands.common import (
+    add_json_option,
+    add_model_options,
+    check_output,
+    load_model,
+    print_json,
+    print_warnings,
+)
 from relc.dsl.diagnostics import error, warning
 from relc.render.output import write_file
 from relc.streams import as_typed
@@ -22,6 +29,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options)
     if options.json and (options.latex or options.output):
         raise error("--json goes with neither --latex nor -o", help="choose one; to save JSON, redirect it with >")
     model = load_model(options)

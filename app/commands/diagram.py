@@ -6,7 +6,8 @@ example:
 
 from argparse import ArgumentParser, Namespace
 
-from relc.commands.common import add_model_options, load_model, print_warnings
+from relc.commands.common import add_model_options, check_output, load_model, print_warnings
+from relc.render.diagrams.diagram import FORMATS
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -16,6 +17,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options, FORMATS)
     model = load_model(options)
     print_warnings(model.warnings)
     diagram = model.diagram(kernel=options.kernel)

@@ -9,7 +9,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from relc.commands.common import add_model_options, load_model, print_warnings
+from relc.commands.common import add_model_options, check_output, load_model, print_warnings
 from relc.dsl.diagnostics import error
 from relc.render.output import write_files
 
@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options)
     model = load_model(options)
     print_warnings(model.warnings)
     program, properties = model.export(options.to)

@@ -6,7 +6,8 @@ example:
 
 from argparse import ArgumentParser, Namespace
 
-from relc.commands.common import add_model_options, load_model, print_warnings
+from relc.commands.common import add_model_options, check_output, load_model, print_warnings
+from relc.report import FORMATS
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -16,5 +17,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options, FORMATS)
     print_warnings(load_model(options).report(options.output))
     return 0

@@ -7,7 +7,15 @@ example:
 
 from argparse import ArgumentParser, Namespace
 
-from relc.commands.common import add_json_option, add_measures_argument, add_model_options, load_model, print_result
+from relc.commands.common import (
+    add_json_option,
+    add_measures_argument,
+    add_model_options,
+    check_output,
+    load_model,
+    print_result,
+)
+from relc.render.charts import PLOT_FORMATS
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,6 +26,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options, PLOT_FORMATS)
     result = load_model(options).sensitivity(*options.measures)
     if options.output:
         result.save(options.output)

@@ -13,10 +13,12 @@ from relc.commands.common import (
     add_measures_argument,
     add_model_options,
     add_vary_option,
+    check_output,
     load_model,
     print_result,
     varied,
 )
+from relc.studies.sweep import FORMATS
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -28,6 +30,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    check_output(options, FORMATS)
     model = load_model(options)
     result = model.sweep(*options.measures, **varied(options, model))
     if options.output:

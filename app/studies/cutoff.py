@@ -113,7 +113,7 @@ class Cutoffs(Tabulated):
             for row in self.rows
         ]
         headings = (*varied, f"Cut-off of {self._parameter}", "Result")
-        return [Table("", headings, rows, numeric=range(len(varied) + 1))]
+        return [Table("", headings, rows, numeric=range(len(varied) + 1), keys=len(varied))]
 
     def _json(self) -> dict[str, Any]:
         return {"roots": self.roots, "rows": [row._asdict() for row in self.rows]}
@@ -141,7 +141,7 @@ def search_points(model: Model, parameter: str, between: tuple[float, float] | N
 def along(response: Response, parameter: str, point: Mapping[str, float], x: Array) -> list[Array]:
     """A response's outputs as one parameter varies and the others stay at a point."""
     columns = {name: np.full(len(x), value) for name, value in point.items()} | {parameter: x}
-    return list(response.at(columns)[0].values())
+    return list(response.unrefined(columns).values())
 
 
 def _difference(response: Response, parameter: str, point: Mapping[str, float]) -> Difference:

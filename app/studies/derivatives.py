@@ -10,7 +10,7 @@ from typing import NamedTuple
 from relc.compiler.conditions import structural_parameters
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
-from relc.compiler.numeric.solving import listed_for_precision
+from relc.compiler.numeric.solving import _is_integrated, listed_for_precision
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
@@ -22,6 +22,8 @@ _TINY_STEP = Fraction(1, 10**30)  # relative
 _RESOLVED = 1e-70  # the least elasticity that those two can tell from 0
 _WIDE_STEP = Fraction(1, 16)
 _HALVINGS = 9
+_MOST_STATES_TO_INTEGRATE = 8  # beyond this, one solution to many digits takes seconds
+PROMISED = 1e-7  # the relative error of a derivative that needs no warning
 
 
 class Derivative(NamedTuple):
@@ -49,10 +51,20 @@ class Differentiator:
         sides = [side for side in (1, -1) if self._is_valid({parameter: here + side * size / 10**9})]
         if not sides:
             return None
+        if self._is_slow_to_many_digits:
+            derivatives = self._extrapolated(list(self._measures), parameter, here, size * _WIDE_STEP, sides)
+            if all(found.error <= PROMISED * abs(found.value) for found in derivatives.values()):
+                return derivatives
         derivatives = self._precise(parameter, here, size * _TINY_STEP, sides)
         if others := [name for name in self._measures if name not in derivatives]:
             derivatives |= self._extrapolated(others, parameter, here, size * _WIDE_STEP, sides)
         return derivatives
+
+    @property
+    def _is_slow_to_many_digits(self) -> bool:
+        if not self._explicit or len(self._explicit.model.states) <= _MOST_STATES_TO_INTEGRATE:
+            return False
+        return any(_is_integrated(clock.law) for clock in self._explicit.model.clocks.values() if clock.law)
 
     def _is_valid(self, given: dict[str, Real]) -> bool:
         try:
@@ -112,11 +124,15 @@ class Differentiator:
             step /= 4
         rows: dict[str, list[float]] = {name: [] for name in names}
         best = dict.fromkeys(names, NO_DERIVATIVE)
+        centre = self._at({})
+        gaps: dict[str, list[float]] = {name: [] for name in names}  # between the slopes on the two sides
         for _ in range(_HALVINGS):
             ahead, behind = (self._at({parameter: here + offset * step}) for offset in offsets)
             for name in names:
                 width = (offsets[0] - offsets[1]) * step
-                row = [_quotient(ahead.evaluate(Name(name)), behind.evaluate(Name(name)), width)]
+                after, base, before = (measures.evaluate(Name(name)) for measures in (ahead, centre, behind))
+                gaps[name].append(abs(_quotient(after, base, step) - _quotient(base, before, step)))
+                row = [_quotient(after, before, width)]
                 for order, earlier in enumerate(rows[name], 1):
                     row.append(row[-1] + (row[-1] - earlier) / (2 ** (order * len(sides)) - 1))
                     error = max(abs(row[-1] - row[-2]), abs(row[-1] - earlier))
@@ -126,6 +142,11 @@ class Differentiator:
             if all(found.error <= 1e-9 * abs(found.value) for found in best.values()):
                 break
             step /= 2
+        for name in names if len(sides) == 2 else ():
+            # On a smooth curve the gap halves with the step. At a kink it stays.
+            scale = abs(float(centre.evaluate(Name(name)))) / float(abs(here) or 1)
+            if gaps[name][-1] > max(0.75 * gaps[name][-2], 1e-4 * scale):
+                best[name] = NO_DERIVATIVE
         return best
 
 

@@ -1,7 +1,7 @@
 """How some expressions in a model's measures respond to some of its parameters."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -53,6 +53,19 @@ class Response:
 
     def at(self, columns: Grid) -> tuple[dict[str, Array], dict[int, str]]:
         """The outputs at many points, NaN where there is no answer, and for each such point the reason."""
+        return self._over(columns, self._solve)
+
+    def unrefined(self, columns: Grid) -> dict[str, Array]:
+        """As `at`, but an output that cancels is not solved again to many digits: near a root it always cancels."""
+
+        def solve(point: Mapping[str, float]) -> dict[str, float]:
+            return dict(zip(self._outputs, map(float, self.exact(point)), strict=True))
+
+        return self._over(columns, solve)[0]
+
+    def _over(
+        self, columns: Grid, solve: Callable[[Mapping[str, float]], dict[str, float]]
+    ) -> tuple[dict[str, Array], dict[int, str]]:
         count = len(next(iter(columns.values())))
         columns = {name: columns[name] for name in self.varied}
         results = {name: np.full(count, math.nan) for name in self._outputs}
@@ -68,7 +81,7 @@ class Response:
             for done, index in enumerate(pending):
                 report(done / len(pending))
                 try:
-                    found = self._solve({name: column[index] for name, column in columns.items()})
+                    found = solve({name: column[index] for name, column in columns.items()})
                 except RelcError as failure:
                     faults[index] = _reason(failure.diagnostics[0])
                     found = dict.fromkeys(results, math.nan)

@@ -13,14 +13,12 @@ from relc.render.notation import name_text
 from relc.render.output import PathLike
 from relc.render.tables import Table, format_number
 from relc.runtime.progress import task
-from relc.studies.derivatives import Differentiator
+from relc.studies.derivatives import PROMISED, Differentiator
 from relc.studies.response import takes_whole_numbers
 from relc.studies.result import Tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_PROMISED = 1e-7
 
 
 class Sensitivity(Tabulated):
@@ -49,9 +47,10 @@ class Sensitivity(Tabulated):
         self.elasticities = {m: {name: self._elasticity(m, name) for name in by_parameter} for m in measures}
 
         if fixed:
-            self.warnings += (warning(f"left out, as they cannot change by a little on their own: {listing(fixed)}"),)
+            message = f"left out of the sensitivities, as they cannot change by a little on their own: {listing(fixed)}"
+            self.warnings += (warning(message),)
         for measure, derivatives in self.derivatives.items():
-            if rough := [name for name, d in derivatives.items() if self._errors[measure][name] > _PROMISED * abs(d)]:
+            if rough := [name for name, d in derivatives.items() if self._errors[measure][name] > PROMISED * abs(d)]:
                 message = f"the derivative of `{measure}` by {listing(rough)} has fewer than 7 digits"
                 self.warnings += (warning(message, help="the table shows those that it has"),)
 

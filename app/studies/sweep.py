@@ -136,7 +136,7 @@ class Sweep(Tabulated):
         rows = [[c if isinstance(c, str) else format_number(c) for c in row] for row in self._rows(MAX_SHOWN_ROWS)]
         count = math.prod(shape_of(self.axes))
         title = f"The first {len(rows):,} of {count:,} rows; save as .csv for them all" if len(rows) < count else ""
-        return [Table(title, headings, rows, numeric=range(len(self.axes) + len(self._columns)))]
+        return [Table(title, headings, rows, numeric=range(len(self.axes) + len(self._columns)), keys=len(self.axes))]
 
     def _chart(self) -> LineChart:
         (parameter, x), *rest = self.axes.items()

@@ -1,0 +1,55 @@
+"""From the command line to the subcommand that it names."""
+
+import argparse
+import re
+import sys
+from collections.abc import Mapping
+from importlib import import_module
+from typing import NoReturn
+
+from relc.dsl.diagnostics import error
+from relc.dsl.names import suggestion
+from relc.version import VERSION
+
+_EXIT_STATUS = (
+    "Exit status: 0 success; 1 a claim does not behave as declared;\n"
+    "2 a bad model, file or usage, or no trustworthy answer."
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise error(message, help=f"`{self.prog} --help` lists the options")
+
+
+def run_command(arguments: list[str], summaries: Mapping[str, str]) -> int:
+    parser = _Parser(
+        prog="relc",
+        description="Solve, derive and draw semi-Markov reliability models written as .rel files.",
+        epilog=f"To begin:\n  relc example -o plant.rel\n  relc solve plant.rel\n\n{_EXIT_STATUS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"relc {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    parsers = {name: commands.add_parser(name, help=summary) for name, summary in summaries.items()}
+    if not arguments:
+        parser.print_help(sys.stderr)
+        return 2
+    name = arguments[0]
+    if name.startswith("-"):
+        parser.parse_args(arguments[:1])
+    if name not in summaries:
+        fix = (
+            f"to solve it, run `relc solve {name}`"
+            if name.endswith(".rel")
+            else suggestion(name, summaries, "commands")
+        )
+        raise error(f"unknown command `{name}`", help=fix)
+    command = import_module(f"relc.commands.{name}")
+    parsers[name].description = command.__doc__
+    parsers[name].formatter_class = argparse.RawDescriptionHelpFormatter
+    parsers[name].allow_abbrev = False  # an abbreviation that works today would break when an option is added
+    # argparse would take -1e5 for an option.
+    parsers[name]._negative_number_matcher = re.compile(r"-[\d.]")
+    command.configure(parsers[name])
+    return command.run(parsers[name].parse_intermixed_args(arguments[1:]))
