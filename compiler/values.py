@@ -71,8 +71,8 @@ class Values(ExactEvaluator):
         law = self.law(call.subject)
         if call.function == "mean":
             spec = self.model.clocks[call.subject].law
-            stated = dict(spec.arguments).get("mean") if spec else None
-            return self.evaluate(stated) if stated else Fraction(float(law.mean))
+            assert spec
+            return self._mean(spec)
         x, order = float(arguments[0]), derivative_order(call, arguments[1] if arguments[1:] else 0)
         try:
             value = float(laplace(law, x, order))
@@ -82,6 +82,22 @@ class Values(ExactEvaluator):
         except NumericError as failure:
             raise error(str(failure), call.span, "check the value of its argument") from None
         return Fraction(value)
+
+    def _mean(self, spec: LawSpec) -> Real:
+        """Exact wherever it is rational in the law's arguments, so that `mean(g) - 0.1` is 0 for det(0.1)."""
+        if spec.parts:
+            weights = [self.evaluate(weight) for weight, _ in spec.parts]
+            terms = (weight * self._mean(part) for weight, (_, part) in zip(weights, spec.parts, strict=True))
+            return sum(terms, Fraction(0)) / sum(weights)
+        given = {key: self.evaluate(value) for key, value in spec.arguments}
+        if "mean" in given or spec.family == "det":
+            return given["mean" if "mean" in given else "time"]
+        if spec.family == "uniform":
+            return (given["low"] + given["high"]) / 2
+        if spec.family in ("weibull", "lognormal"):
+            return Fraction(float(self._build_law(spec).mean))
+        shape = given.get("shape", given.get("k", 1))
+        return shape / given["rate"] if "rate" in given else shape * given["scale"]
 
     def _define(self, name: str) -> None:
         if clock := self.model.clocks.get(name):

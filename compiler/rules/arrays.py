@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from relc.compiler.values import Values
+from relc.dsl.arithmetic import ExactEvaluator, Real
+from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import OPERATORS, Evaluator
 from relc.dsl.resolver import COMPARISONS, LOGICAL
 from relc.dsl.syntax import Call, Expr, Label, Name, Number, Operation, Unary, Variable, walk
 from relc.runtime.laws import Array
 from relc.runtime.process import Indices, Mask
 
-_ROUNDING = 2.0**-50
+_LARGEST_WHOLE = 1e15
+_CANCELLED, _NEAR_TIE = 1e-4, 1e-10  # a difference this small beside its terms, or beside the sides of a comparison
 
 
 class StateArrays(Evaluator[Any]):
@@ -23,6 +28,8 @@ class StateArrays(Evaluator[Any]):
         self._values, self._columns, self._unknown = values, columns, unknown
         self.size = len(next(iter(columns.values())))
         self._labels: dict[str, Mask] = {}
+        self._cancelled: Any = np.False_  # where the node being evaluated has lost its digits
+        self._has_gaps = False  # whether a side of some comparison has had no value
 
     def mask(self, condition: Expr) -> Mask:
         if not self._labels and any(isinstance(node, Label) for node in walk(condition)):
@@ -30,12 +37,36 @@ class StateArrays(Evaluator[Any]):
                 self._labels[name] = self._in_each_state(label.value)
         return self._in_each_state(condition)
 
+    def require_decided(self, condition: Expr) -> None:
+        """After `mask`: refuses a condition that hangs on a comparison with no value, such as 0/0 > 1."""
+        if not self._has_gaps:
+            return
+        labels: dict[str, Array] = {}
+        for name, label in self._values.model.labels.items():
+            labels[name] = self._truth(label.value, labels)
+        if len(open_states := np.flatnonzero(self._truth(condition, labels) == 0.5)):
+            message = f"this condition has no value in the state {self.describe(open_states[0])}"
+            raise error(message, condition.span, "rule that state out with `and`, as in `y > 0 and x/y < 2`")
+
+    def _truth(self, node: Expr, labels: Mapping[str, Array]) -> Array:
+        """0 for false, 1 for true and 0.5 for neither."""
+        if isinstance(node, Label):
+            return labels[node.name]
+        if isinstance(node, Unary):
+            return 1 - self._truth(node.operand, labels)
+        assert isinstance(node, Operation)
+        if node.operators[0] in LOGICAL:
+            combine = np.min if node.operators[0] == "and" else np.max
+            return combine([self._truth(operand, labels) for operand in node.operands], axis=0)
+        left, right = map(self.numbers, node.operands)
+        return np.where(np.isnan(left) | np.isnan(right), 0.5, self._in_each_state(node))
+
     def numbers(self, expression: Expr, chosen: Indices | None = None) -> Array:
         """The value in each state, or in some."""
         return np.asarray(self.whole_or_real(expression, chosen), dtype=float)
 
     def whole_or_real(self, expression: Expr, chosen: Indices | None) -> Any:
-        """The same, but as integers where it only adds and subtracts them."""
+        """The same, but as integers where it only adds, subtracts and multiplies them."""
         if chosen is None:
             return self._in_each_state(expression)
         used = {node.name for node in walk(expression) if isinstance(node, Variable)}
@@ -58,8 +89,25 @@ class StateArrays(Evaluator[Any]):
     def evaluate(self, node: Expr) -> Any:
         is_condition = isinstance(node, Operation) and node.operators[0] in LOGICAL + COMPARISONS
         if is_condition or (isinstance(node, Unary) and node.operator == "not") or any(map(self._varies, walk(node))):
-            return super().evaluate(node)
-        return np.float64(self._values.evaluate(node))
+            outer, self._cancelled = self._cancelled, np.False_
+            value = super().evaluate(node)
+            cancelled, self._cancelled = self._cancelled, outer
+            return self._mended(node, value, cancelled) if cancelled.any() else value
+        value = self._values.evaluate(node)
+        return np.int64(int(value)) if abs(value) < _LARGEST_WHOLE and value % 1 == 0 else np.float64(value)
+
+    def _mended(self, node: Expr, value: Any, cancelled: Any) -> Any:
+        """Computes exactly where doubles have lost their digits, as in 1 - exp(-λ*x) or 0.1*x == 0.3."""
+        value, states = np.full(self.size, value), np.flatnonzero(np.broadcast_to(cancelled, self.size))
+        used = sorted({part.name for part in walk(node) if isinstance(part, Variable)})
+        rows = np.column_stack([np.zeros_like(states), *(self._columns[name][states] for name in used)])
+        cases, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        found = value[states[first]]
+        for k, case in enumerate(cases[:, 1:].tolist()):
+            with suppress(RelcError):  # it may be a state that is never reached
+                found[k] = _OneState(self._values, dict(zip(used, case, strict=True))).evaluate(node)
+        value[states] = found[inverse.ravel()]
+        return value
 
     def _varies(self, node: Expr) -> bool:
         return isinstance(node, Variable | Label) or (isinstance(node, Name) and node.name in self._unknown)
@@ -68,28 +116,36 @@ class StateArrays(Evaluator[Any]):
         return np.float64(node.value)
 
     def unary(self, sign: str, value: Any) -> Any:
-        return ~value if sign == "not" else -np.asarray(value, dtype=float)
+        return ~value if sign == "not" else -value.astype(np.int64 if _is_whole(value) else float)
 
     def binary(self, symbol: str, left: Any, right: Any, node: Expr) -> Any:
         if symbol in LOGICAL:
             return OPERATORS[symbol](left, right)
-        if symbol in COMPARISONS and _is_whole(left) and _is_whole(right):
+        are_whole = _is_whole(left) and _is_whole(right)
+        if are_whole and symbol in COMPARISONS:
             return OPERATORS[symbol](*(side if side.ndim else int(side) for side in (left, right))) | np.False_
-        if symbol in "+-" and _is_whole(left) and _is_whole(right):
+        if are_whole and symbol in "+-":
             return OPERATORS[symbol](left.astype(np.int64), right.astype(np.int64))
         left, right = np.asarray(left, dtype=float), np.asarray(right, dtype=float)
-        if symbol in COMPARISONS:
-            return OPERATORS[symbol](_without_rounding(left - right, left), 0)
         result = OPERATORS[symbol](left, right)
-        if symbol in "+-":
-            return _without_rounding(result, left)
-        if self._unknown and symbol in "*/":
+        if symbol in COMPARISONS:
+            self._has_gaps |= bool(np.isnan(left).any() or np.isnan(right).any())
+            self._cancelled = np.abs(left - right) < _NEAR_TIE * np.abs(left)
+        elif symbol in "+-":
+            self._cancelled = self._cancelled | (np.abs(result) < _CANCELLED * np.abs(left))
+        elif are_whole and symbol == "*" and np.abs(result).max(initial=0) < _LARGEST_WHOLE:
+            return result.astype(np.int64)
+        elif self._unknown and symbol in "*/":
             return np.where((left == 0) | ((right == 0) & (symbol == "*")), 0.0, result)
         return result
 
     def function(self, name: str, arguments: list[Any], node: Expr) -> Any:
-        arrays = np.broadcast_arrays(*(np.asarray(argument, dtype=float) for argument in arguments))
-        return getattr(np, name)(arrays, axis=0) if name in ("min", "max") else getattr(np, name)(arrays[0])
+        if name in ("min", "max"):
+            return getattr(np, name)(np.broadcast_arrays(*arguments), axis=0)
+        result = getattr(np, name)(np.asarray(arguments[0], dtype=float))
+        if name == "log":
+            self._cancelled = np.abs(result) < _CANCELLED
+        return result
 
     def atom(self, node: Expr) -> Any:
         match node:
@@ -105,10 +161,21 @@ class StateArrays(Evaluator[Any]):
         return np.float64(math.nan)
 
 
+class _OneState(ExactEvaluator):
+    def __init__(self, values: Values, state: Mapping[str, int]) -> None:
+        self._values, self._state = values, state
+
+    def atom(self, node: Expr) -> Real:
+        if isinstance(node, Call):
+            return self._values.of_law(node, [self.evaluate(argument) for argument in node.arguments[1:]])
+        return Fraction(self._state[node.name]) if isinstance(node, Variable) else self._values.evaluate(node)
+
+    def binary(self, symbol: str, left: Real, right: Real, node: Expr) -> Real:
+        if symbol not in COMPARISONS:
+            return super().binary(symbol, left, right, node)
+        # Roots and logarithms are rounded, if only after hundreds of digits.
+        return OPERATORS[symbol](left, left if abs(left - right) * 10**330 < abs(left) else right)
+
+
 def _is_whole(value: Any) -> bool:
-    return value.dtype.kind == "i" or (not value.ndim and abs(value) < 1e15 and value % 1 == 0)
-
-
-def _without_rounding(difference: Any, term: Any) -> Any:
-    """Decimals are exact, so 0.1*x - 0.3 is 0 at x = 3."""
-    return np.where(np.abs(difference) < _ROUNDING * np.abs(term), 0.0, difference)
+    return value.dtype.kind == "i"

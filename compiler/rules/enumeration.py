@@ -147,6 +147,8 @@ class _Box:
             raise _too_many(MAX_STATES)
         problems = Problems()
         for rule, firing in zip(self._rules, firings, strict=True):
+            with problems.gather():
+                states.require_decided(rule.guard)
             if firing.faulty.any():
                 with problems.gather():
                     self._explain(rule, states, firing.source[firing.faulty][:1])

@@ -24,7 +24,9 @@ class RuleStates:
         self._clock_of_move = np.array(positions, dtype=np.int32)[self.found.rule]
 
     def mask(self, condition: Expr) -> Mask:
-        return self.found.states.mask(condition)
+        mask = self.found.states.mask(condition)
+        self.found.states.require_decided(condition)
+        return mask
 
     def numbers(self, expression: Expr, values: Values | None = None) -> Array:
         states = self.found.states.with_values(values or self._values)
