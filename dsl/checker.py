@@ -21,6 +21,7 @@ from relc.dsl.model import (
     StateVariable,
     Transition,
 )
+from relc.dsl.names import canonical
 from relc.dsl.parser import state_identifier, unquote
 from relc.dsl.resolver import Allow, Resolver, check_nesting
 from relc.dsl.scope import Scope
@@ -49,6 +50,7 @@ class _Checker:
             with self.problems.gather():
                 self._declare(statement)
                 self.by_kind["money" if statement.kind in ("revenue", "cost") else statement.kind].append(statement)
+        self.derived_labels = {canonical(statement.parts[0].name) for statement in self.by_kind["label"]}
         if self.by_kind["money"]:
             self._declare_profit(self.by_kind["money"][0].span)
 
@@ -181,10 +183,7 @@ class _Checker:
             raise error("this state has two descriptions", statement.span, "join them in one pair of quotes")
         for label in labels or ():
             _refuse_keyword(label)
-            if any(
-                self.scope.labels.find(label.name) is self.scope.labels.find(s.parts[0].name)
-                for s in self.by_kind["label"]
-            ):
+            if canonical(label.name) in self.derived_labels:
                 raise error(f"`{label.name}` is defined by a `label` statement", label.span, "use one or the other")
         return State(
             name=state_identifier(identifier).name,

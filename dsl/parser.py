@@ -14,7 +14,7 @@ from lark import Lark, Token, Transformer, Tree, UnexpectedInput
 
 from relc import grammars
 from relc.dsl import limits
-from relc.dsl.diagnostics import Problems, error
+from relc.dsl.diagnostics import Problems, error, printable
 from relc.dsl.names import canonical
 from relc.dsl.source import Source, Span
 from relc.dsl.statements import split_statements
@@ -220,7 +220,7 @@ def _refuse_juxtaposition(operator: str, operand: Expr) -> None:
 
 
 def unquote(token: str | None) -> str:
-    """The text of a quoted description."""
+    """The text of a quoted description, with no control character left to reach a terminal or a file."""
     if token is None:
         return ""
-    return token[1:-1].replace('\\"', '"') if token[0] == '"' else str(token[1:-1])
+    return printable(token[1:-1].replace('\\"', '"') if token[0] == '"' else str(token[1:-1]))

@@ -230,7 +230,7 @@ class Resolver:
             fix = "write `q[i,j](t)`" if node.kind == "q" else "for a product, write `*` before the bracket"
             raise error("only `q[...]` is a function of time, and it always is", node.span, fix)
         _require(Allow.TIME if node.time else Allow.MEASURES, allow, f"`{node.kind}[...]`", node.span)
-        if self._scope.values.names("variable"):  # its states get their numbers when they are listed
+        if "variable" in self._scope.values.kinds:  # its states get their numbers when they are listed
             return replace(node, time=node.time and self._number(node.time, allow))
         path = tuple(self._scope.state(Name(state, span=_find(state, node.span))) for state in node.path)
         return replace(node, path=path, time=node.time and self._number(node.time, allow))
@@ -248,7 +248,7 @@ class Resolver:
                 return replace(node, arguments=tuple(names))
             case Name(name) if self._scope.labels.find(name):
                 return Label(self._scope.label(node), span=node.span)
-            case Name(name) if name in self._scope.values.names("variable"):
+            case Name(name) if (symbol := self._scope.values.find(name)) and symbol.kind == "variable":
                 raise error(f"`{name}` is a number, not a condition", node.span, f"compare it: `{name} > 0`")
             case Name(name) | Number(_, name) if self._scope.states.find(name):
                 raise error(f"`{name}` is a state, not a label", node.span, f"write `states({name})`")

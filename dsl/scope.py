@@ -18,6 +18,7 @@ class NameSpace:
     def __init__(self) -> None:
         self._symbols: dict[str, Symbol] = {}
         self.uses: list[tuple[Span, Symbol]] = []
+        self.kinds: set[str] = set()
 
     def declare(self, name: Name, kind: str) -> str:
         if earlier := self.find(name.name):
@@ -29,6 +30,7 @@ class NameSpace:
 
     def mention(self, name: Name, kind: str) -> str:
         """Declares a name that needs no statement of its own, unless it is known."""
+        self.kinds.add(kind)
         return self._symbols.setdefault(canonical(name.name), Symbol(name.name, kind, name.span)).name
 
     def find(self, name: str) -> Symbol | None:

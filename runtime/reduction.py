@@ -18,6 +18,7 @@ from relc.runtime.process import Reduced as Reduced
 from relc.runtime.races import can_win, tied
 
 _LARGE, _FEW_STAGES = 2000, 10  # a model this large solves faster with so few stages written out
+_FEW_CLOCKS = 50  # writing out each takes a pass over the whole model
 
 
 def reduce(process: Process) -> Reduced:
@@ -30,7 +31,8 @@ def reduce(process: Process) -> Reduced:
         return reduced._replace(method="Markov chain")
     possible = np.flatnonzero(_possible_edges(process))
     reduced = reduced.then(process.with_edges(possible), reduced.state_origin, possible)
-    if process.size > _LARGE and all(0 < stage_count(law) <= _FEW_STAGES for law in process.laws):
+    has_few_stages = all(0 < stage_count(law) <= _FEW_STAGES for law in process.laws)
+    if process.size > _LARGE and has_few_stages and len(process.laws) <= _FEW_CLOCKS:
         with suppress(NumericError):  # too many states
             running = frozenset().union(*process.clock_sets)
             return expand_phases(reduced, sorted(running))._replace(method="Markov chain, phase-type clocks expanded")

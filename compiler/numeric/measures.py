@@ -39,7 +39,7 @@ class Measures(ExactEvaluator):
             try:
                 with np.errstate(over="raise", invalid="raise", divide="raise"):
                     self._known[node] = self._compute(node)
-            except FloatingPointError:
+            except (FloatingPointError, OverflowError):
                 fix = "choose a time unit that brings the rates nearer to 1"
                 raise error("no trustworthy answer: the numbers leave the range of doubles", node.span, fix) from None
             except NumericError as failure:

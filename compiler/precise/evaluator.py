@@ -27,7 +27,7 @@ from relc.compiler.regeneration import Structure, analyse
 from relc.compiler.values import Values, derivative_order
 from relc.compiler.weights import transition_weights
 from relc.dsl.arithmetic import ExactEvaluator, Real
-from relc.dsl.dependencies import needed_by
+from relc.dsl.dependencies import names_in, needed_by
 from relc.dsl.diagnostics import error
 from relc.dsl.model import LawSpec, Model, Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name
@@ -121,7 +121,9 @@ class Precise(ExactEvaluator):
         match node:
             case Name(name) if name in model.measures:
                 value = model.measures[name].value
-                for used in _measures_in(self.structure, name):  # in this order, so that long chains need no recursion
+                is_ready = all(Name(used) in self._known for used in names_in([value]) if used in model.measures)
+                # In this order, so that long chains need no recursion.
+                for used in () if is_ready else _measures_in(self.structure, name):
                     if Name(used) not in self._known:
                         self._known[Name(used)] = self.evaluate(model.measures[used].value)
                 return self.evaluate(value)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from relc.compiler.prism.laws import erlang_parts, whole_numbers
 from relc.compiler.values import Values, derivative_order
 from relc.dsl.dependencies import needed_by
-from relc.dsl.diagnostics import RelcError
+from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.names import spelled_out
 from relc.dsl.syntax import Call, Expr, Label, Name, Number, Operation, Variable, walk
@@ -25,6 +25,7 @@ probabilistic pta quantile rate rewards round smg stochastic system true"""
 OR, AND, COMPARISON, SUM, PRODUCT, ATOM = range(6)
 _LEVELS = {"or": OR, "and": AND, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}
 _SYMBOLS = {"or": "|", "and": "&", "==": "="}
+MAX_LABEL_CHARACTERS = 200_000
 _LARGEST_INT = 2**31 - 1
 _LARGEST_FACTOR = 999  # products of larger ints could overflow PRISM's 32 bits, so they are written as doubles
 
@@ -170,7 +171,14 @@ class Translator(Evaluator[Code]):
 
     def label(self, name: str) -> Code:
         if name in self.model.labels:
-            return self.evaluate(self.model.labels[name].value)
+            try:
+                code = self.evaluate(self.model.labels[name].value)
+                if len(code.text) <= MAX_LABEL_CHARACTERS:
+                    return code
+            except RecursionError:  # `entries` needs each label written out in terms of the variables
+                pass
+            message = "this label is too long for PRISM once the labels in it are written out"
+            raise error(message, self.model.labels[name].span, "define it with fewer layers of labels")
         return self.among([state.name for state in self.model.states.values() if name in state.labels])
 
     def number(self, node: Number) -> Code:

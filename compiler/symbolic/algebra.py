@@ -1,5 +1,6 @@
 """A model's expressions as sympy objects and back, and names for the subexpressions that formulas share."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -11,6 +12,7 @@ import sympy
 
 from relc.compiler.symbolic.equations import Infinity
 from relc.compiler.values import Unset, Values
+from relc.dsl.diagnostics import error
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.model import Model
 from relc.dsl.printer import show
@@ -22,6 +24,8 @@ ZERO, ONE = sympy.S.Zero, sympy.S.One
 LAPLACE, MEAN, PDF, SF, CONV = (sympy.Function(name) for name in ("laplace", "mean", "pdf", "sf", "conv"))
 _FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max}
 _LONGEST_INLINED = 40  # symbols; it also bounds how deep brackets nest
+MAX_WRITTEN_OUT = 5000  # terms of a rate, with its lets put in and its brackets multiplied out
+MAX_NUMBER_BITS = 10_000  # Python prints no integer of over 4,300 digits
 
 
 class NoClosedForm(Exception):
@@ -40,9 +44,23 @@ class Algebra(Evaluator[Formula]):
         self.row_sums: dict[frozenset[Formula], None] = {}  # chances that add up to 1
         self._names: dict[Formula, Formula] = {}
         self._rates: dict[Formula, Formula] = {}
+        self._lengths: dict[Formula, int] = {}
         for name in model.order:
             if name in model.lets:
                 self.shared[sympy.Symbol(name)] = self.evaluate(model.lets[name].value)
+
+    def evaluate(self, node: Expr) -> Formula:
+        if isinstance(node, Operation) and node.operators[0] in "+-":  # at once: term by term is quadratic
+            signed = zip(("+", *node.operators), map(self.evaluate, node.operands), strict=True)
+            return sympy.Add(*(term if sign == "+" else -term for sign, term in signed))
+        return super().evaluate(node)
+
+    def binary(self, symbol: str, left: Formula, right: Formula, node: Expr) -> Formula:
+        if symbol == "^":
+            _require_printable(left, right, node)
+        result = super().binary(symbol, left, right, node)
+        _require_printable(result, ONE, node)
+        return result
 
     def number(self, node: Number) -> Formula:
         return sympy.Rational(node.value.numerator, node.value.denominator)
@@ -88,11 +106,30 @@ class Algebra(Evaluator[Formula]):
 
     def rate(self, formula: Formula) -> Formula:
         """One spelling for all equal rates: with q = 1 - p, pα + qα is α."""
+        self._require_short(formula)
         expanded = sympy.expand(self.written_out(formula))
         return self._rates.setdefault(expanded, min(expanded, formula, key=size))
 
+    def _require_short(self, formula: Formula) -> None:
+        for symbol in list(self.shared)[len(self._lengths) :]:
+            self._lengths[symbol] = self._length(self.shared[symbol])
+        if self._length(formula) > MAX_WRITTEN_OUT:
+            message = f"a rate has over {MAX_WRITTEN_OUT:,} terms once its lets and brackets are written out"
+            raise error(message, help="for closed forms, declare its parts with `param` rather than `let`")
+
+    def _length(self, formula: Formula) -> int:
+        """Roughly how many terms it has when written out and expanded, or just over the limit."""
+        parts = [self._length(part) for part in formula.args]
+        if formula.is_Pow and formula.exp.is_Rational:
+            power = min(int(abs(formula.exp)), MAX_WRITTEN_OUT) or 1
+            length = math.comb(parts[0] + power - 1, power)
+        else:
+            length = math.prod(parts) if formula.is_Mul else sum(parts) or self._lengths.get(formula, 1)
+        return min(length, MAX_WRITTEN_OUT + 1)
+
     def value(self, formula: Formula) -> Fraction | float | None:
         """At the model's own parameter values, if it has them."""
+        self._require_short(formula)
         with suppress(Unset):
             return self.values.evaluate(self.tree(self.written_out(formula)))
         return None
@@ -158,6 +195,18 @@ class Algebra(Evaluator[Formula]):
             for side in (above, below)
         )
         return top if below == [1] else Operation(("/",), (top, bottom))
+
+
+def is_printable(formula: Formula, power: Formula) -> bool:
+    """Whether a power's numbers are short enough. sympy works them out in full, however long that takes."""
+    bases = (factor.base if factor.is_Pow else factor for factor in sympy.Mul.make_args(formula))
+    bits = sum(math.log2(max(abs(base.p), base.q)) for base in bases if base.is_Rational)
+    return not (bits and power.is_Rational and abs(power) > MAX_NUMBER_BITS / bits)
+
+
+def _require_printable(formula: Formula, power: Formula, node: Expr) -> None:
+    if not is_printable(formula, power):
+        raise error("this number has too many digits for a closed form", node.span, "make it a `param`")
 
 
 def joined(operator: str, operands: list[Expr]) -> Expr:

@@ -6,7 +6,7 @@ from math import comb, factorial
 
 import sympy
 
-from relc.compiler.symbolic.algebra import LAPLACE, MEAN, ONE, ZERO, Algebra, Formula
+from relc.compiler.symbolic.algebra import LAPLACE, MEAN, ONE, ZERO, Algebra, Formula, is_printable
 from relc.dsl.model import LawSpec
 
 MAX_STAGES = 8  # beyond this, an Erlang law's gamma transform is shorter than its stages
@@ -27,7 +27,9 @@ class SymbolicLaw:
         self.elementary: bool = self._family in ("gamma", "det", "uniform", "mixture") and all(
             part.elementary for _, part in self._parts
         )
-        self.has_stages = bool(self._family == "gamma" and self.shape.is_Integer and self.shape <= MAX_STAGES)
+        if self._family == "gamma" and not all(is_printable(base, 2 * self.shape) for base in (self.rate, 2 * ONE)):
+            self.elementary = False
+        self.has_stages = bool(self._family == "gamma" and self.shape.is_Integer and 0 < self.shape <= MAX_STAGES)
 
     def moment(self, order: int, x: Formula) -> Formula:
         """E[Tⁿ exp(-xT)], which is g*(x) differentiated n times, without its sign."""

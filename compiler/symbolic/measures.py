@@ -14,6 +14,7 @@ from relc.compiler.symbolic.cycles import CyclicPeriod, components_of, symbolic_
 from relc.compiler.symbolic.elimination import Elimination, Rows, orders
 from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.periods import PathPeriod, SymbolicPeriod
+from relc.compiler.values import MAX_DERIVATIVE
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number
@@ -41,6 +42,9 @@ class SymbolicMeasures(Evaluator[Formula]):
     def number(self, node: Number) -> Formula:
         return self.algebra.number(node)
 
+    def binary(self, symbol: str, left: Formula, right: Formula, node: Expr) -> Formula:
+        return self.algebra.binary(symbol, left, right, node)
+
     def function(self, name: str, arguments: list[Formula], node: Expr) -> Formula:
         return self.algebra.function(name, arguments, node)
 
@@ -60,7 +64,7 @@ class SymbolicMeasures(Evaluator[Formula]):
             case Call("laplace", (_, *given)):
                 x, order, *_ = *map(self.evaluate, given), ZERO
                 law = self.kernel.laws[node.subject]
-                if law.elementary and order.is_Integer and order >= 0:
+                if law.elementary and order.is_Integer and 0 <= order <= MAX_DERIVATIVE:
                     return (-1) ** order * law.moment(int(order), x)
                 return sympy.Function("laplace")(law.clock, *map(self.evaluate, given))
             case Call(function):
