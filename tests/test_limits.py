@@ -1,0 +1,100 @@
+"""Inputs beyond a limit are refused within little memory, and long ones within the limits are taken."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import relc
+from relc.dsl import limits
+
+UNIT = "param λ = 0.25\nstate 0: up\nstate 1: failed\n1 -> 0 rate 1\nmeasure A = fraction(up)\n"
+PLAIN = UNIT + "0 -> 1 rate λ\n"
+MEMORY_CAP = 1 << 30
+
+
+def numbered(line, count):
+    return "".join(line.format(k=k, before=k - 1) + "\n" for k in range(1, count + 1))
+
+
+DOUBLING = "let a0 = λ\n" + numbered("let a{k} = a{before}/(1 + a{before}) + a{before}/2", 40)
+LAYERS = "label a0 = up\n" + numbered("label a{k} = a{before} and a{before}", 600) + "measure E = entries(a600)"
+STAGES = "clock g ~ erlang(1e9, mean=1)\nclock h ~ det(1)\n0 -> 1 on g\n0 -> 0 on h"
+SWEEP = ["sweep", "--vary", "λ=0:1:1e12"]
+TOO_MUCH = {
+    "file": (["solve"], PLAIN + "#" * limits.MAX_FILE_BYTES, "MB"),
+    "statement": (["solve"], UNIT + "0 -> 1 rate λ" + "+1" * limits.MAX_STATEMENT_CHARACTERS, "longer than"),
+    "nesting": (["solve"], UNIT + "0 -> 1 rate " + "-(" * 5000 + "λ" + ")" * 5000, "nested"),
+    "name": (["solve"], PLAIN + "param " + "x" * 1000, "longer than"),
+    "digits": (["solve"], UNIT + "0 -> 1 rate " + "9" * 100_000, "digits"),
+    "exponent": (["solve"], UNIT + "0 -> 1 rate 1e999999999", "out of range"),
+    "tower": (["solve"], UNIT + "0 -> 1 rate 9^9^9^9^9", "too large"),
+    "symbolic tower": (["derive"], PLAIN + "measure B = (2λ)^(9^9)", "too many digits"),
+    "doubling lets": (["derive"], UNIT + DOUBLING + "0 -> 1 rate a40", "written out"),
+    "brackets": (["derive"], UNIT + "0 -> 1 rate (1 + λ + λ^2 + exp(λ))^300", "written out"),
+    "layers of labels": (["export", "--to", "prism"], PLAIN + LAYERS, "written out"),
+    "order": (["solve"], PLAIN + "clock g ~ det(1)\nmeasure L = laplace(g, 1, 1e9)", "from 0 to 100"),
+    "stages": (["solve"], UNIT + STAGES, "stages"),
+    "box": (["solve"], numbered("var x{k}: 0..1000", 9) + "measure L = average(x1)", "combinations"),
+    "sweep": (SWEEP, PLAIN, "at most 2,000,000"),
+}
+CAPPED = f"""
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, ({MEMORY_CAP}, {MEMORY_CAP}))
+from relc.cli import main
+for call in sys.argv[1:]:
+    print("status", main(call.split()), end="\\f", file=sys.stderr)
+"""
+
+
+@pytest.fixture(scope="module")
+def refusals(tmp_path_factory):
+    """What each case prints, all in one process whose memory is capped."""
+    folder, calls = tmp_path_factory.mktemp("limits"), []
+    for k, (command, text, _) in enumerate(TOO_MUCH.values()):
+        (folder / f"{k}.rel").write_text(text, encoding="utf-8")
+        calls.append(" ".join([command[0], f"{k}.rel", *command[1:]]))
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONUTF8": "1"}  # each thread reserves address space
+    done = subprocess.run(
+        [sys.executable, "-c", CAPPED, *calls], cwd=folder, env=environment, capture_output=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr.decode()[-2000:]
+    return dict(zip(TOO_MUCH, done.stderr.decode().split("\f"), strict=False))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+@pytest.mark.parametrize("case", TOO_MUCH)
+def test_too_much_is_refused_under_a_memory_cap(case, refusals):
+    assert refusals[case].endswith("status 2")
+    assert TOO_MUCH[case][2] in refusals[case]
+    assert len(refusals[case]) < 2000
+
+
+def test_long_chains_of_definitions_need_no_recursion():
+    text = UNIT + "let a0 = λ\nlabel b0 = up\nmeasure c0 = fraction(b1100)\n0 -> 1 rate a1100\n"
+    text += numbered("let a{k} = a{before}\nlabel b{k} = not b{before}\nmeasure c{k} = c{before} + 1", 1100)
+    assert relc.loads(text).solve()["c1100"] == pytest.approx(1100.8, rel=1e-14)
+
+
+def test_a_long_sum_has_a_closed_form():
+    derived = relc.loads(UNIT + "0 -> 1 rate " + "+".join(["λ"] * 3000)).derive(particular=True)
+    assert "3000" in str(derived)
+
+
+def test_a_law_of_very_many_stages_keeps_its_transform_in_closed_forms():
+    text = UNIT + "clock g ~ erlang(1e9, mean=3)\n0 -> 1 on g\n0 -> 1 rate λ"
+    assert "laplace(g, λ)" in str(relc.loads(text).derive(particular=True)._json())
+
+
+def test_the_page_of_limits_is_true_to_the_code():
+    from relc.compiler.rules import enumeration
+    from relc.compiler.symbolic import algebra
+    from relc.runtime import phases
+    from relc.studies import cutoff, grid, response, sweep
+
+    page = (Path(__file__).parent.parent / "docs" / "limits.md").read_text(encoding="utf-8")
+    for module in (limits, enumeration, algebra, phases, cutoff, grid, response, sweep):
+        for name, value in vars(module).items():
+            assert not name.startswith("MAX_") or f"{value:,}" in page, name
