@@ -1,6 +1,7 @@
 """From the command line to the subcommand that it names."""
 
 import argparse
+import logging
 import re
 import sys
 from collections.abc import Mapping
@@ -45,6 +46,7 @@ def run_command(arguments: list[str], summaries: Mapping[str, str]) -> int:
             else suggestion(name, summaries, "commands")
         )
         raise error(f"unknown command `{name}`", help=fix)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home, and then copes
     command = import_module(f"relc.commands.{name}")
     parsers[name].description = command.__doc__
     parsers[name].formatter_class = argparse.RawDescriptionHelpFormatter

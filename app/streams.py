@@ -1,4 +1,4 @@
-"""Standard streams and arguments that work under any locale."""
+"""Standard streams that work under any locale."""
 
 import codecs
 import io
@@ -7,6 +7,7 @@ import sys
 import unicodedata
 
 from relc.dsl.names import SPELLED
+from relc.dsl.source import as_typed
 
 _PLAIN = {"─": "-", "−": "-", "–": "-", "±": "+/-", "×": "*", "·": "*", "→": "->", "©": "(c)", "∞": "inf"}
 _PLAIN |= {"“": '"', "”": '"', "≤": "<=", "≥": ">=", "∫": "int", "Ⓢ": "(s)"}
@@ -21,12 +22,6 @@ def prepare_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="relc-spell-out")
-
-
-def as_typed(argument: str) -> str:
-    """An argument that the locale could not decode, read as UTF-8."""
-    is_undecoded = any("\udc80" <= character <= "\udcff" for character in argument)
-    return os.fsencode(argument).decode("utf-8", "replace") if is_undecoded else argument
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

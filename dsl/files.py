@@ -5,16 +5,18 @@ import os
 from relc.dsl import limits
 from relc.dsl.diagnostics import error
 from relc.dsl.names import closest
-from relc.dsl.source import Source, decode
+from relc.dsl.source import Source, as_typed, decode
 
 
 def read_source(path: str | os.PathLike[str]) -> Source:
-    name = os.fspath(path)
+    name = as_typed(os.fspath(path))
     try:
-        with open(name, "rb") as file:
+        with open(path, "rb") as file:
             data = file.read(limits.MAX_FILE_BYTES + 1)
     except FileNotFoundError:
-        raise error(f"cannot read {name}: there is no such file", help=_similar_file(name)) from None
+        raise error(
+            f"cannot read {name}: there is no such file", help=as_typed(_similar_file(os.fspath(path)))
+        ) from None
     except (OSError, ValueError) as failure:
         reason = getattr(failure, "strerror", None) or failure
         raise error(f"cannot read {name}: {reason}", help="give the path of a readable .rel file") from None
@@ -41,7 +43,10 @@ def check_size(name: str, size: int) -> None:
 def _similar_file(path: str) -> str:
     folder, name = os.path.split(path)
     try:
-        match = closest(name, (other for other in os.listdir(folder or ".") if ".rel" in other))
+        others = {other.removesuffix(".rel"): other for other in sorted(os.listdir(folder or ".")) if ".rel" in other}
     except OSError:
-        match = None
+        others = {}
+    # The ending is left out, or it would make any two short names alike.
+    stem = name.removesuffix(".rel")
+    match = next((others[k] for k in (stem, f"{stem}.rel.txt", closest(stem, others)) if k in others), None)
     return f"did you mean {os.path.join(folder, match)}?" if match else "`relc example` prints a model to start from"

@@ -55,6 +55,12 @@ class Span(NamedTuple):
         return Span(self.source, self.start, last.end)
 
 
+def as_typed(argument: str) -> str:
+    """An argument or a path that the locale could not decode, read as UTF-8."""
+    is_undecoded = any("\udc80" <= character <= "\udcff" for character in argument)
+    return argument.encode("utf-8", "surrogateescape").decode("utf-8", "replace") if is_undecoded else argument
+
+
 def decode(data: bytes) -> str:
     """The text of a file. Raises UnicodeError if it is not text."""
     for mark, encoding in _BYTE_ORDER_MARKS:

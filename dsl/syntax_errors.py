@@ -187,7 +187,9 @@ def _advice(word: str, before: str, expected: set[str]) -> tuple[str, str] | Non
         if word[0] in characters:
             return f"unexpected {_character(word[0])}", fix
     if len(word) == 1 and not word.isascii() and not word.isalnum():
-        return f"unexpected {_character(word)}", "delete it, or retype the line"
+        may_be_misread = word <= "\xff" or word == "\ufffd"
+        encoding = "; if your editor shows another character, save the file as UTF-8" * may_be_misread
+        return f"unexpected {_character(word)}", f"delete it, or retype the line{encoding}"
     if word == "=" and "COMPARE" in expected:
         return "`=` does not compare", "write `==`"
     if word in ("=", ":") and "TILDE" in expected:

@@ -44,6 +44,18 @@ def test_an_ascii_locale_takes_greek_arguments_and_accented_paths(shell):
     assert (done.returncode, " 0.8\n" in done.stdout, (done.stdout + done.stderr).isascii()) == (0, True, True)
 
 
+def test_an_ascii_locale_keeps_accents_and_greek_in_files(shell, tmp_path):
+    relc = f"LC_ALL=C PYTHONUTF8=0 PYTHONCOERCECLOCALE=0 {RELC}"
+    done = shell(f"cp m.rel é.rel; {relc} compare é.rel m.rel --vary λ=1,2 -o out.csv && {relc} diagram é.rel")
+    assert (done.returncode, "λ" in done.stdout) == (0, True)
+    assert "Ā é" in (tmp_path / "out.csv").read_text(encoding="utf-8")
+
+
+def test_a_home_that_cannot_be_written_is_no_matter(shell):
+    done = shell(f"HOME=m.rel XDG_CONFIG_HOME= MPLCONFIGDIR= {RELC} sweep m.rel --vary λ=1,2 -o out.svg")
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 @pytest.mark.parametrize("line", ["solve m.rel >&-", "solve m.rel >/dev/full", "example >&-", "--version >/dev/full"])
 def test_a_result_that_cannot_be_printed_is_an_error(shell, line):
     done = shell(f"PYTHONUNBUFFERED= {RELC} {line}")

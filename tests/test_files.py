@@ -14,6 +14,20 @@ def test_encodings_and_line_ends(cli, encoding, line_end):
     assert " 0.8\n" in cli("solve", "m.rel").out
 
 
+def test_greek_in_an_east_asian_code_page_is_put_down_to_the_encoding(cli):
+    Path("m.rel").write_bytes(UNIT.encode("gbk"))
+    assert "save the file as UTF-8" in cli("solve", "m.rel").err
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("ups", "ups.rel"), ("usp.rel", "ups.rel"), ("a.rel", "a.rel.txt"), ("k.rel", None)]
+)
+def test_only_a_similar_file_is_suggested(cli, typed, meant):
+    for name in ("ups.rel", "a.rel.txt"):
+        Path(name).touch()
+    assert (f"did you mean {meant}?" if meant else "`relc example`") in cli("solve", typed).err
+
+
 @pytest.mark.parametrize(("junk", "said"), [("\0", "line 7 holds a NUL"), ("\x1b[32mlet x = 1\x1b[0m", "colour codes")])
 def test_stray_characters_are_named(cli, junk, said):
     Path("m.rel").write_text(UNIT + junk, encoding="utf-8")

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from relc.dsl.diagnostics import MAX_SHOWN, Diagnostic, error
+from relc.dsl.source import as_typed
 from relc.model import Model, load
 from relc.render.output import check_place, format_of, json_text
 from relc.render.terminal import print_message, print_tables
-from relc.streams import as_typed
 from relc.studies.result import Tabulated
 
 _OTHER_FORMATS = (".rel", ".pdf", ".png", ".svg", ".html", ".docx", ".xlsx", ".csv", ".json")

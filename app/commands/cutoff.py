@@ -17,7 +17,7 @@ from relc.commands.common import (
     print_result,
     varied,
 )
-from relc.streams import as_typed
+from relc.dsl.source import as_typed
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -15,8 +15,8 @@ from relc.commands.common import (
     print_warnings,
 )
 from relc.dsl.diagnostics import error, warning
+from relc.dsl.source import as_typed
 from relc.render.output import write_file
-from relc.streams import as_typed
 
 
 def configure(parser: ArgumentParser) -> None:

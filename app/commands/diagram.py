@@ -4,6 +4,7 @@ example:
   relc diagram fans.rel -o fans.pdf
 """
 
+import sys
 from argparse import ArgumentParser, Namespace
 
 from relc.commands.common import add_model_options, check_output, load_model, print_warnings
@@ -24,5 +25,5 @@ def run(options: Namespace) -> int:
     if options.output:
         diagram.save(options.output)
     else:
-        print(diagram.dot, end="")
+        sys.stdout.buffer.write(diagram.render("dot"))  # DOT is UTF-8, whatever the locale
     return 0

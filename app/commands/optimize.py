@@ -14,7 +14,7 @@ from relc.commands.common import (
     load_model,
     print_result,
 )
-from relc.streams import as_typed
+from relc.dsl.source import as_typed
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from relc.compiler.claims.verdicts import Verdict
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
-from relc.dsl.model import Model
+from relc.dsl.model import Model, Rule
 from relc.dsl.printer import show
 from relc.dsl.syntax import Number
 from relc.render import verdicts as wording
@@ -51,7 +51,7 @@ def _rule_tables(model: Model) -> Iterator[Table]:
         (
             show(rule.guard),
             ", ".join(f"{name} = {show(value)}" for name, value in rule.assignments),
-            f"on {rule.clock}, prob {show(rule.weight)}" if rule.clock else f"rate {show(rule.weight)}",
+            _trigger(rule),
             ", ".join(rule.restarts),
             ", ".join(rule.events),
         )
@@ -93,3 +93,8 @@ def claim_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
     if true := [(str(verdict.line), verdict.text) for verdict in verdicts if verdict.as_declared and verdict.holds]:
         yield Heading("Confirmed")
         yield Table("Claims that hold.", ("Line", "Claim"), true, numeric=[0])
+
+
+def _trigger(rule: Rule) -> str:
+    weight = show(rule.weight)
+    return f"on {rule.clock} prob {weight}".removesuffix(" prob 1") if rule.clock else f"rate {weight}"
