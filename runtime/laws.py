@@ -101,6 +101,7 @@ LAW_SIGNATURES = {
     "lognormal": (("mu", "sigma"), ("mean", "sd")),
 }
 _MOST_GAMMA_STAGES = 64
+_LONGEST_MEAN = 1e305  # it leaves room for times well beyond the mean
 
 
 def make_law(family: str, **arguments: Real) -> Law:
@@ -119,9 +120,9 @@ def make_law(family: str, **arguments: Real) -> Law:
             _require_argument(value > 0, name, value, "must be positive")
     with np.errstate(all="ignore"):
         law = _simplest_law(family, given)
-        mean = law.mean
+        mean = law.mean if np.all(vars(law).get("rate", 1) >= 1 / _LONGEST_MEAN) else math.inf
     overflows = not all(np.all(np.isfinite(value)) for value in (mean, *vars(law).values()))
-    if overflows or (family not in ("det", "uniform") and np.any(mean == 0)):
+    if overflows or np.any(mean > _LONGEST_MEAN) or (family not in ("det", "uniform") and np.any(mean == 0)):
         blamed = next(name for name in ("sigma", "shape", *reversed(given)) if name in given)
         raise LawError(f"this {family} law is beyond the range of floating-point numbers", blamed)
     return law

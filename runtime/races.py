@@ -94,8 +94,9 @@ def race_nodes(laws: Sequence[Law], fastest: float, level: int) -> tuple[Array, 
 
 
 def _first(densities: list[Array], survivals: list[Array]) -> Array:
-    others = (np.prod(survivals[:k] + survivals[k + 1 :], axis=0) for k in range(len(survivals)))
-    return np.array([density * rest for density, rest in zip(densities, others, strict=True)], dtype=float)
+    padded = np.array([np.ones_like(survivals[0]), *survivals, np.ones_like(survivals[0])])
+    earlier, later = np.cumprod(padded[:-2], axis=0), np.cumprod(padded[:1:-1], axis=0)[::-1]
+    return np.array(densities, dtype=float) * earlier * later
 
 
 class _Place:

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from mpmath import mp
-from mutations import BASIC, FURTHER, IN_TIME, MODELS, attempt, mutant
+from mutations import BASIC, CLAIMS, CLOCKS, FURTHER, IN_TIME, MODELS, STANDBY, attempt, mutant
 from random_models import random_model
 
 import relc
@@ -46,7 +46,13 @@ def test_a_damaged_model_gives_a_result_or_a_diagnostic(first, tmp_path):
 
 @pytest.mark.parametrize(
     ("model", "old", "new", "action"),
-    [(IN_TIME, "erlang(2,", "erlang(1e300,", "solve")],
+    [
+        (IN_TIME, "erlang(2,", "erlang(1e300,", "solve"),
+        (CLAIMS, "uniform(1, 3)", "uniform(1, 1)", "particular"),
+        (CLAIMS, "mean(g)^2", "min(λ, sqrt(-1))", "derive"),
+        (STANDBY, "shape=2, mean=1/α", "shape=1e-150, mean=1e300", "check"),
+        (CLOCKS, "scale=10", "scale=1e300*1e8", "simulate"),
+    ],
     ids=lambda value: value[:20],
 )
 def test_extreme_numbers_give_a_result_or_a_diagnostic(model, old, new, action):

@@ -18,6 +18,7 @@ from relc.runtime.laws import Array
 from relc.runtime.process import Indices, Mask
 
 _LARGEST_WHOLE = 1e15
+_EXACT_TIE = Fraction(1, 10**330)
 _CANCELLED, _NEAR_TIE = 1e-4, 1e-10  # a difference this small beside its terms, or beside the sides of a comparison
 
 
@@ -94,7 +95,7 @@ class StateArrays(Evaluator[Any]):
             cancelled, self._cancelled = self._cancelled, outer
             return self._mended(node, value, cancelled) if cancelled.any() else value
         value = self._values.evaluate(node)
-        return np.int64(int(value)) if abs(value) < _LARGEST_WHOLE and value % 1 == 0 else np.float64(value)
+        return np.int64(int(value)) if value % 1 == 0 and abs(float(value)) < _LARGEST_WHOLE else np.float64(value)
 
     def _mended(self, node: Expr, value: Any, cancelled: Any) -> Any:
         """Computes exactly where doubles have lost their digits, as in 1 - exp(-λ*x) or 0.1*x == 0.3."""
@@ -174,7 +175,8 @@ class _OneState(ExactEvaluator):
         if symbol not in COMPARISONS:
             return super().binary(symbol, left, right, node)
         # Roots and logarithms are rounded, if only after hundreds of digits.
-        return OPERATORS[symbol](left, left if abs(left - right) * 10**330 < abs(left) else right)
+        is_tie = left != 0 and -_EXACT_TIE < (left - right) / left < _EXACT_TIE
+        return OPERATORS[symbol](left, left if is_tie else right)
 
 
 def _is_whole(value: Any) -> bool:

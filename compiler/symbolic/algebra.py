@@ -66,7 +66,10 @@ class Algebra(Evaluator[Formula]):
         return sympy.Rational(node.value.numerator, node.value.denominator)
 
     def function(self, name: str, arguments: list[Formula], node: Expr) -> Formula:
-        return _FUNCTIONS[name](*arguments)
+        try:
+            return _FUNCTIONS[name](*arguments)
+        except ValueError:
+            raise error(f"an argument of this `{name}` has no real value", node.span, "check its numbers") from None
 
     def atom(self, node: Expr) -> Formula:
         if isinstance(node, Call):

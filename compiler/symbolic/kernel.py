@@ -22,6 +22,7 @@ class SymbolicKernel:
         self.structure, self.algebra, self.particular = structure, algebra, particular
         model = structure.model
         self.notes: dict[str, None] = {}
+        self._texts: dict[Formula, str] = {}
         self.laws = {
             name: SymbolicLaw(algebra, name, clock.law if particular else None) for name, clock in model.clocks.items()
         }
@@ -38,7 +39,9 @@ class SymbolicKernel:
         self._first: dict[tuple[bool, Formula], Kernel] = {}
 
     def text(self, formula: Formula) -> str:
-        return show(self.algebra.tree(self.algebra.written_out(formula)))
+        if formula not in self._texts:
+            self._texts[formula] = show(self.algebra.tree(self.algebra.written_out(formula)))
+        return self._texts[formula]
 
     def law(self, state: str) -> SymbolicLaw | None:
         clock = self.structure.clock(state)

@@ -24,6 +24,9 @@ class SymbolicLaw:
         if self._family in ("exp", "erlang", "gamma") or (self._family == "weibull" and self.shape == 1):
             self._family = "gamma"
             self.rate = given.get("rate") or (1 / given["scale"] if "scale" in given else self.shape / given["mean"])
+        if self._family == "uniform" and algebra.value(width := given["high"] - given["low"]) == 0:
+            # Its transform would be 0/0. If the ends only happen to be equal here, it stays general.
+            self._family, given["time"] = "det" if width == 0 else "", given["low"]
         self.elementary: bool = self._family in ("gamma", "det", "uniform", "mixture") and all(
             part.elementary for _, part in self._parts
         )
