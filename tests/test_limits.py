@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from mutations import RULES
 
 import relc
 from relc.dsl import limits
@@ -35,6 +36,7 @@ TOO_MUCH = {
     "doubling lets": (["derive"], UNIT + DOUBLING + "0 -> 1 rate a40", "written out"),
     "brackets": (["derive"], UNIT + "0 -> 1 rate (1 + λ + λ^2 + exp(λ))^300", "written out"),
     "layers of labels": (["export", "--to", "prism"], PLAIN + LAYERS, "written out"),
+    "cycles": (["derive"], RULES.replace("N = 3", "N = 9"), "200 terms"),
     "order": (["solve"], PLAIN + "clock g ~ det(1)\nmeasure L = laplace(g, 1, 1e9)", "from 0 to 100"),
     "stages": (["solve"], UNIT + STAGES, "stages"),
     "box": (["solve"], numbered("var x{k}: 0..1000", 9) + "measure L = average(x1)", "combinations"),

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import sympy
 
-from relc.compiler.regeneration import MAX_KERNEL_PATHS
 from relc.compiler.symbolic.algebra import CONV, ONE, ZERO, Formula, NoClosedForm
 from relc.compiler.symbolic.elimination import Elimination
 from relc.compiler.symbolic.kernel import SymbolicKernel
@@ -14,6 +13,8 @@ from relc.compiler.symbolic.periods import DELICATE, PathPeriod, SymbolicPeriod
 from relc.dsl.diagnostics import RelcError, listing
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Kernel
+
+MAX_TERMS = 200  # in one period; each two-state cycle on the way doubles them
 
 Occupancy = dict[tuple[Formula, ...], Formula]  # a sum of weight × (exp(-x₁t) © exp(-x₂t) © ...), by its rates
 
@@ -172,8 +173,8 @@ class CyclicPeriod(SymbolicPeriod):
                 for target in (target for target in self.inner[state] if target not in block):
                     for rates, weight in found[state].items():
                         arriving[target][rates] += weight * self.kernel.link(state, target)
-                if len(found[state]) > MAX_KERNEL_PATHS:
-                    raise NoClosedForm(f"there are more than {MAX_KERNEL_PATHS:,} paths from state `{self.start}`")
+            if sum(map(len, found.values())) > MAX_TERMS:
+                raise NoClosedForm(f"the cycles that follow state `{self.start}` take more than {MAX_TERMS} terms")
         return found
 
     def _within(self, block: list[str]) -> Iterator[tuple[str, str, tuple[Formula, ...], Formula]]:
