@@ -86,8 +86,10 @@ class Model:
 
     def check(self) -> "tuple[Verdict, ...]":
         """Validates the values that the model has, and gives each claim's verdict."""
+        from relc.render.verdicts import Verdicts
+
         _ = self._census
-        return driver.verify(self._structure)
+        return Verdicts(driver.verify(self._structure))
 
     def derive(self, *measures: str, particular: bool = False) -> "Derivation":
         """The kernel and the closed forms of some measures, or of all. `particular` puts the laws in."""
@@ -179,6 +181,7 @@ class Model:
 
     @cached_property
     def _census(self) -> "Census | None":
+        """Taking it validates the model."""
         return driver.validate(self._checked)
 
     def _measures_named(self, names: Iterable[str]) -> list[str]:

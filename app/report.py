@@ -8,8 +8,6 @@ from pathlib import Path
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import solve_with
 from relc.compiler.symbolic.equations import Equation
-from relc.compiler.values import Values
-from relc.compiler.weights import check_weights
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.model import PROFIT, CutoffSpec, FigureSpec
 from relc.dsl.printer import show
@@ -32,9 +30,7 @@ def write_report(model: Model, path: PathLike) -> tuple[Diagnostic, ...]:
     """Returns the warnings, the model's own among them."""
     format, path = format_of(path, FORMATS), Path(path)
     check_place(path)
-    values = Values(model._checked)
-    values.check()
-    check_weights(values)
+    _ = model._census  # a model with bad values gets an error, not a report
     study = _Study(model, "svg" if format == "html" else "pdf")
     document = study.document()
     if format == "html":

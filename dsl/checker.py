@@ -96,7 +96,7 @@ class _Checker:
             claims=claims,
             figures=figures,
             cutoffs=cutoffs,
-            warnings=tuple(self._unused()),
+            warnings=(*self._unused(), *self._misplaced_traits()),
             scope=self.scope,
         )
 
@@ -253,6 +253,14 @@ class _Checker:
                     yield warning(
                         f"the {_VALUE_KINDS[kind]} `{name.name}` is never used", name.span, "use or remove it"
                     )
+
+    def _misplaced_traits(self) -> Iterator[Diagnostic]:
+        """After the colon these words are mere labels, which is almost never what was meant."""
+        for statement in self.by_kind["state"]:
+            for label in statement.parts[2] or ():
+                if label.name in ("initial", "regenerative", "via") and label.name not in statement.parts[1]:
+                    message = f"after the colon, `{label.name}` is only a label, and says nothing about the state"
+                    yield warning(message, label.span, f"put it before the colon: `state ID {label.name}: ...`")
 
 
 def _refuse_keyword(name: Name) -> None:

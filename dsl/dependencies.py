@@ -35,7 +35,7 @@ def evaluation_order(declarations: Mapping[str, Declaration], kind: type[Name] =
     except CycleError as failure:
         cycle = failure.args[1][::-1]
         route = " uses ".join(f"`{name}`" for name in cycle[:8]) + (" ..." if len(cycle) > 8 else "")
-        message = f"`{cycle[0]}` is defined in terms of itself: {route}"
+        message = f"`{cycle[0]}` is defined in terms of itself, in a cycle: {route}"
         raise error(message, declarations[cycle[0]].span, "give one of them a value of its own") from None
 
 

@@ -49,6 +49,10 @@ class LawSpec(NamedTuple):
             yield weight
             yield from part.expressions()
 
+    def leaves(self) -> Iterator["LawSpec"]:
+        """The law itself, or for a mixture all that it mixes."""
+        yield from (leaf for _, part in self.parts for leaf in part.leaves()) if self.parts else (self,)
+
     def __str__(self) -> str:
         named = {"rate"} if self.family == "exp" else {"time", "low", "high", "k"}
         shown = [show(value) if key in named else f"{key}={show(value)}" for key, value in self.arguments]

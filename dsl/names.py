@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 
 from relc.dsl.diagnostics import listing
 
@@ -15,6 +16,7 @@ _SMALL_LETTERS = dict(zip(_SPELLINGS.split(), "αβγδεζηθικλμνξοπ�
 GREEK = _SMALL_LETTERS | {word.title(): letter.upper() for word, letter in _SMALL_LETTERS.items()}
 SPELLED = {letter: word for word, letter in GREEK.items()}
 
+_MOST_CANDIDATES = 1000  # for a suggestion; comparing with more is slow
 _INDEXED = re.compile(r"(.*[^\d_])_?([0-9]+)")
 
 
@@ -42,7 +44,7 @@ def spelled_out(name: str) -> str:
 def closest(name: str, known: Iterable[str]) -> str | None:
     from difflib import get_close_matches
 
-    by_spelling = {spelled_out(candidate).lower(): candidate for candidate in known}
+    by_spelling = {spelled_out(candidate).lower(): candidate for candidate in islice(known, _MOST_CANDIDATES)}
     matches = get_close_matches(spelled_out(name).lower()[:100], by_spelling, n=1, cutoff=0.65)
     return by_spelling[matches[0]] if matches else None
 

@@ -204,6 +204,9 @@ class Resolver:
             return self._number(node, allow)
         if not isinstance(node, Name):
             raise error(f"expected the name of {'a clock' if kind == 'g' else 'an event'}", node.span)
+        if kind == "g" and (symbol := self._scope.values.find(node.name)) and symbol.kind == "variable":
+            fix = f"its long-run mean is `average({node.name})`"
+            raise error(f"`{node.name}` is a variable, not a clock", node.span, fix)
         if kind == "event" and self._scope.labels.find(node.name) and not self._scope.events.find(node.name):
             fix = f"moves into it are `entries({node.name})`"
             raise error(f"`{node.name}` is a label, not an event", node.span, fix)
@@ -215,7 +218,13 @@ class Resolver:
             raise error("`states(...)` is a condition, not a number", node.span, "put it in `fraction(...)`")
         if symbol is None:
             fix = (
-                "the natural logarithm is `log`" if head.name == "ln" else suggestion(head.name, FUNCTIONS, "functions")
+                "the natural logarithm is `log`"
+                if head.name == "ln"
+                else suggestion(
+                    head.name,
+                    sorted(FUNCTIONS, key=lambda name: FUNCTIONS[name][0] not in allow or not FUNCTIONS[name][0]),
+                    "functions",
+                )
             )
             raise error(f"unknown function `{head.name}`", head.span, fix)
         if symbol.kind != "clock":
@@ -252,6 +261,8 @@ class Resolver:
                 raise error(f"`{name}` is a number, not a condition", node.span, f"compare it: `{name} > 0`")
             case Name(name) | Number(_, name) if self._scope.states.find(name):
                 raise error(f"`{name}` is a state, not a label", node.span, f"write `states({name})`")
+            case Name("true" | "True"):
+                raise error("there is no constant `true`", node.span, "a condition that always holds is `0 == 0`")
             case Name():
                 self._scope.label(node)
             case Keyed():

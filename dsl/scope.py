@@ -68,7 +68,8 @@ class Scope:
         return self.states.require(name, "state", f"declare it with `state {name.name}`")
 
     def label(self, name: Name) -> str:
-        return self.labels.require(name, "label", f"give it to a state, as in `state 0: {name.name}`")
+        fix = f"give it to a state, as in `state 0: {name.name}`, or define it with `label {name.name} = ...`"
+        return self.labels.require(name, "label", fix)
 
     def event(self, name: Name) -> str:
         return self.events.require(name, "event", f"end a transition with `count {name.name}`")

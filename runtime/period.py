@@ -64,13 +64,6 @@ def period_moments(law: Law, rates: Array, exits: Array, starts: Sequence[int]) 
     return ends[:, size:] / leak, times[:, size:] / leak
 
 
-def transition_matrix(rates: Array, exits: Array, t: float) -> tuple[Array, Array]:
-    """exp(Qt) and its integral from 0 to t. Unbatched."""
-    if not t >= 0:
-        raise NumericError(f"the time must not be negative, but it is {t:g}")
-    return period(Deterministic(t), rates, exits, range(len(exits)))
-
-
 def laplace(law: Law, x: Real, order: int = 0) -> Real:
     """The derivative of that order of g*(x) = E[exp(-xT)]."""
     with np.errstate(over="ignore", invalid="ignore"):

@@ -10,6 +10,7 @@ from relc.runtime.laws import Array, Erlang, Law, Mixture
 from relc.runtime.process import RATE, Indices, Process, Reduced
 
 MAX_EXPANDED_STATES = 4_000_000
+_MOST_EXPANDED_MOVES = 40_000_000
 
 
 def is_phase_type(law: Law) -> bool:
@@ -48,6 +49,8 @@ def _expand(process: Process, clock: int) -> tuple[Process, Indices, Indices]:
     count = sum(erlang.stages for _, erlang in branches)
     if count * int(alive.sum()) > MAX_EXPANDED_STATES:
         raise NumericError(f"writing out the stages of its clocks would take over {MAX_EXPANDED_STATES:,} states")
+    if len(process.source) + count * (int(alive[process.source].sum()) + int(runs.sum())) > _MOST_EXPANDED_MOVES:
+        raise NumericError(f"writing out the stages of its clocks would take over {_MOST_EXPANDED_MOVES:,} moves")
     stages = [erlang.stages for _, erlang in branches]
     rates = np.repeat([erlang.rate for _, erlang in branches], stages)
     lasts = np.cumsum(stages) - 1

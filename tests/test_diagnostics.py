@@ -139,3 +139,8 @@ def test_bad_parameters_from_python(params):
 def test_habits_from_elsewhere_get_their_own_advice(line, said):
     (found,) = diagnostics(BASE + line)
     assert said in f"{found.message} {found.help}"
+
+
+def test_initial_after_the_colon_is_warned_of():
+    (found,) = relc.loads(BASE.replace("1: failed", "1: failed, initial")).warnings
+    assert "before the colon" in found.help

@@ -8,7 +8,7 @@ import pytest
 
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Deterministic, Erlang, Gamma, Lognormal, Mixture, Uniform, Weibull
-from relc.runtime.period import laplace, period, period_moments, transition_matrix
+from relc.runtime.period import laplace, period, period_moments
 from relc.runtime.quadrature import law_nodes, refine_until_stable
 
 CLOSED_LAWS = [
@@ -132,8 +132,8 @@ def test_a_chain_that_never_moves(law):
 
 @pytest.mark.parametrize("t", [0.0, 1e-30, 1e6, 1e12])
 @pytest.mark.parametrize("name", CHAINS)
-def test_transition_matrix(name, t):
-    probabilities, times = transition_matrix(*CHAINS[name], t)
+def test_every_row_at_a_fixed_time(name, t):
+    probabilities, times = period(Deterministic(t), *CHAINS[name], range(len(CHAINS[name][1])))
     with mp.workdps(520):
         assert_close(probabilities, matrix_function(name, lambda x: mp.exp(-x * t)))
         assert_close(times, matrix_function(name, lambda x: -mp.expm1(-x * t) / x))
@@ -210,7 +210,7 @@ def test_the_nodes_of_a_mixture_keep_its_mean():
         (lambda: laplace(Deterministic(1.0), -1e4), "beyond the range"),
         (lambda: period(Erlang(1, 1.0), np.zeros((1, 1)), np.array([np.nan]), [0]), "undefined"),
         (lambda: period(Lognormal(0.0, 35.0), np.zeros((1, 1)), np.zeros(1), [0]), "too heavy"),
-        (lambda: transition_matrix(np.zeros((1, 1)), np.array([1e200]), 1e200), "beyond the range"),
+        (lambda: period(Deterministic(1e200), np.zeros((1, 1)), np.array([1e200]), [0]), "beyond the range"),
         (lambda: refine_until_stable(lambda level: np.array([1.0 + level])), "did not converge"),
     ],
 )

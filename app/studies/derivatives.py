@@ -10,7 +10,7 @@ from typing import NamedTuple
 from relc.compiler.conditions import structural_parameters
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
-from relc.compiler.numeric.solving import _is_integrated, listed_for_precision
+from relc.compiler.numeric.solving import has_integrated_law, listed_for_precision
 from relc.compiler.regeneration import Structure
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
@@ -64,7 +64,7 @@ class Differentiator:
     def _is_slow_to_many_digits(self) -> bool:
         if not self._explicit or len(self._explicit.model.states) <= _MOST_STATES_TO_INTEGRATE:
             return False
-        return any(_is_integrated(clock.law) for clock in self._explicit.model.clocks.values() if clock.law)
+        return has_integrated_law(self._explicit.model)
 
     def _is_valid(self, given: dict[str, Real]) -> bool:
         try:

@@ -17,7 +17,7 @@ from relc.compiler.values import Unset, Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import Diagnostic, RelcError, error
-from relc.dsl.model import Definition, LawSpec, Model, Rule, Transition
+from relc.dsl.model import Definition, Model, Rule, Transition
 from relc.dsl.source import Span
 from relc.dsl.syntax import Expr, Name
 from relc.runtime.laws import Array
@@ -157,11 +157,8 @@ def measures_response(structure: Structure, varied: Collection[str], names: Coll
 
 def takes_whole_numbers(model: Model, parameter: str) -> bool:
     """Whether a parameter counts things, such as units or an Erlang law's stages."""
-
-    def stages(law: LawSpec) -> list[Expr]:
-        return [value for key, value in law.arguments if key == "k"] + [k for _, p in law.parts for k in stages(p)]
-
-    counts = [k for clock in model.clocks.values() if clock.law for k in stages(clock.law)]
+    laws = [part for clock in model.clocks.values() if clock.law for part in clock.law.leaves()]
+    counts = [value for law in laws for key, value in law.arguments if key == "k"]
     if parameter not in (*structural_parameters(model), *needed_by(model, counts)):
         return False
     values = Values(model)

@@ -13,7 +13,7 @@ from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, warning
-from relc.dsl.model import PROFIT, LawSpec, Model
+from relc.dsl.model import PROFIT, Model
 from relc.dsl.syntax import Name
 from relc.runtime.elimination import NEGLIGIBLE
 
@@ -101,8 +101,8 @@ def _refine(
     from relc.compiler.precise.evaluator import Precise
 
     coarse, fine = (Precise(explicit, given, digits) for digits in (70, 100))
-    # Those two laws are integrated to only three more digits than doubles hold.
-    has_rule = any(_is_integrated(clock.law) for clock in structure.model.clocks.values() if clock.law)
+    # Weibull and lognormal laws are integrated to only three more digits than doubles hold.
+    has_rule = has_integrated_law(structure.model)
     for name in names:
         with suppress(RelcError):  # the precise back end takes fewer models and measures
             rough, value = (evaluator.evaluate(Name(name)) for evaluator in (coarse, fine))
@@ -111,8 +111,9 @@ def _refine(
             errors[name] = max(spread, errors[name] * 1e-3 if has_rule else 0.0)
 
 
-def _is_integrated(law: LawSpec) -> bool:
-    return law.family in ("weibull", "lognormal") or any(_is_integrated(part) for _, part in law.parts)
+def has_integrated_law(model: Model) -> bool:
+    laws = [clock.law for clock in model.clocks.values() if clock.law]
+    return any(part.family in ("weibull", "lognormal") for law in laws for part in law.leaves())
 
 
 def _lost_digits(model: Model, name: str, value: float, spread: float) -> Diagnostic:

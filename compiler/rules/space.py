@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from relc.compiler.numeric.space import ClockSets, laws_of
 from relc.compiler.regeneration import kept_clocks
 from relc.compiler.rules.enumeration import enumerate_states
+from relc.compiler.tables import ClockSets, laws_of
 from relc.compiler.values import Values
 from relc.dsl.diagnostics import Problems, error
 from relc.dsl.syntax import Expr
