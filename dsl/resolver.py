@@ -217,15 +217,8 @@ class Resolver:
         if symbol is None and node.function == "states":
             raise error("`states(...)` is a condition, not a number", node.span, "put it in `fraction(...)`")
         if symbol is None:
-            fix = (
-                "the natural logarithm is `log`"
-                if head.name == "ln"
-                else suggestion(
-                    head.name,
-                    sorted(FUNCTIONS, key=lambda name: FUNCTIONS[name][0] not in allow or not FUNCTIONS[name][0]),
-                    "functions",
-                )
-            )
+            usable = [name for name, (need, _) in reversed(FUNCTIONS.items()) if need in allow]
+            fix = "the natural logarithm is `log`" if head.name == "ln" else suggestion(head.name, usable, "functions")
             raise error(f"unknown function `{head.name}`", head.span, fix)
         if symbol.kind != "clock":
             raise error(f"`{head.name}` is not a function", head.span, f"for a product, write `{head.name}*(...)`")

@@ -83,6 +83,16 @@ class Process:
             target=number[inside.target],
         )
 
+    def stopped_in(self, states: Mask) -> "Process":
+        """With some states made absorbing, and no clock in them."""
+        going, no_clocks = self.with_edges(~states[self.source]), len(self.clock_sets)
+        return replace(
+            going,
+            running=np.where(states, no_clocks, self.running),
+            kept=np.where(states[going.target], no_clocks, going.kept),
+            clock_sets=(*self.clock_sets, frozenset()),
+        )
+
     def renewed(self, states: Mask) -> "Process":
         """Only some states, starting afresh whenever it leaves them.
 

@@ -154,3 +154,12 @@ def test_pauses_within_pauses():
         measure A = fraction(up)
     """
     assert relc.loads(text).solve()["A"] == close(1 / (2 + 0.5 * 2 * (1 + 0.25 * 3)))
+
+
+def test_a_first_passage_ends_before_the_clocks_are_entangled():
+    text = CREWS.format("det(2)", "uniform(0, 6)").replace("U = fraction(failed)", "T = mean_time_to(failed)")
+    lost_in_a, lost_in_b = -math.expm1(-0.4), 1 + math.expm1(-0.6) / 0.6
+    cycle = 1 / 0.3 + lost_in_a / 0.2 / 3 + lost_in_b / 0.1 * 2 / 3
+    found = relc.loads(text + "measure Q = 1 - survival(failed, 1e-6)").solve()
+    assert found["T"] == close(cycle / (lost_in_a / 3 + lost_in_b * 2 / 3))
+    assert found["Q"] == close(0.02e-12, rel=1e-5)

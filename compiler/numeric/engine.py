@@ -11,7 +11,7 @@ from relc.dsl.diagnostics import RelcError, error, listing
 from relc.dsl.syntax import Expr
 from relc.runtime.errors import EntangledClocks, TiedClocks
 from relc.runtime.longrun import Passage, long_run, mean_time_to
-from relc.runtime.process import Balance, totals
+from relc.runtime.process import Balance, Mask, Process, totals
 from relc.runtime.reduction import Reduced, reduce
 
 if TYPE_CHECKING:
@@ -26,16 +26,11 @@ class Engine:
         self.space: Space = _rule_space(values) if structure.model.variables else ExplicitSpace(structure, values)
         self.methods: dict[str, None] = {}  # those that have run, in order
         self._passages: dict[Expr, Passage] = {}
-        self._transients: dict[Expr, Transient] = {}
+        self._transients: dict[tuple[Expr, bool], Transient] = {}
 
     @cached_property
     def reduced(self) -> Reduced:
-        try:
-            reduced = reduce(self.space.process)
-        except EntangledClocks as tangle:
-            raise self._blame(tangle) from None
-        self.methods[reduced.method] = None
-        return reduced
+        return self._reduce(self.space.process)
 
     @cached_property
     def balance(self) -> Balance:
@@ -51,17 +46,37 @@ class Engine:
 
     def mean_time_to(self, condition: Expr) -> Passage:
         if condition not in self._passages:
-            targets = self.space.mask(condition)[self.reduced.state_origin]
-            self._passages[condition] = found = mean_time_to(self.reduced.process, targets)
+            reduced, targets = self._reduced_with(condition, is_passage=True)
+            self._passages[condition] = found = mean_time_to(reduced.process, targets)
             self.methods[found.method] = None
         return self._passages[condition]
 
-    def transient(self, condition: Expr) -> "Transient":
+    def transient(self, condition: Expr, is_passage: bool) -> "Transient":
         from relc.runtime.transient.solver import Transient
 
-        if condition not in self._transients:
-            self._transients[condition] = Transient(self.reduced, self.space.mask(condition)[self.reduced.state_origin])
-        return self._transients[condition]
+        if (condition, is_passage) not in self._transients:
+            self._transients[condition, is_passage] = Transient(*self._reduced_with(condition, is_passage))
+        return self._transients[condition, is_passage]
+
+    def _reduced_with(self, condition: Expr, is_passage: bool) -> tuple[Reduced, Mask]:
+        """The reduced process, and which of its states meet a condition."""
+        chosen = self.space.mask(condition)
+        try:
+            reduced = self.reduced
+        except RelcError:
+            if not is_passage:
+                raise
+            # Clocks often get entangled only once the system has failed, which a first passage never sees.
+            reduced = self._reduce(self.space.process.stopped_in(chosen))
+        return reduced, chosen[reduced.state_origin]
+
+    def _reduce(self, process: Process) -> Reduced:
+        try:
+            reduced = reduce(process)
+        except EntangledClocks as tangle:
+            raise self._blame(tangle) from None
+        self.methods[reduced.method] = None
+        return reduced
 
     def _blame(self, tangle: EntangledClocks) -> RelcError:
         model = self.structure.model

@@ -80,7 +80,8 @@ class Measures(ExactEvaluator):
         time = self.evaluate(when)
         if not 0 <= time < math.inf:
             raise error(f"this time is {float(time):g}", when.span, "it must be finite, and 0 or more")
-        estimate = getattr(self._engine.transient(condition), node.function)(float(time))
+        transient = self._engine.transient(condition, is_passage=node.function == "survival")
+        estimate = getattr(transient, node.function)(float(time))
         self._engine.methods[estimate.method] = None
         shift = Fraction(estimate.error) * (-1) ** self._perturbed * self._is_shifted
         self._perturbed += 1
