@@ -1,58 +1,44 @@
 """Reachability and classes of states, for graphs given as arrays of edges."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from relc.runtime.process import Indices, Mask
 
-if TYPE_CHECKING:
-    import networkx as nx
-
-# Below this many edges, networkx has finished before scipy is imported.
-_SCIPY_EDGES = 20_000
-_NUMBA_EDGES = 200_000
+_FEW_STATES = 200  # up to here, squaring a matrix has finished long before a graph library is imported
+_MANY_EDGES = 200_000
 
 
 def reachable(source: Indices, target: Indices, starts: Mask) -> Mask:
-    if len(source) >= _NUMBA_EDGES:
+    size = len(starts)
+    if size <= _FEW_STATES:
+        return starts @ _closure(size, source, target)
+    if len(source) >= _MANY_EDGES:
         from relc.runtime.large.sweeps import spread
 
         # Where the edges come in order, as they do from rules, a few passes over them beat sorting them.
         reached = starts.copy()
         if spread(source.astype(np.int32, copy=False), target.astype(np.int32, copy=False), reached, 24):
             return reached
-    size = len(starts)
+    from scipy.sparse.csgraph import breadth_first_order
+
+    # A further state leads to all the starts.
     roots = np.flatnonzero(starts)
     source = np.concatenate([source, np.full(len(roots), size, dtype=source.dtype)])
     target = np.concatenate([target, roots.astype(target.dtype)])
     reached = np.zeros(size + 1, dtype=bool)
-    if len(source) < _SCIPY_EDGES:
-        import networkx as nx
-
-        reached[list(nx.descendants(_graph(size + 1, source, target), size))] = True
-    else:
-        from scipy.sparse.csgraph import breadth_first_order
-
-        reached[breadth_first_order(_matrix(size + 1, source, target), size, return_predecessors=False)] = True
+    reached[breadth_first_order(_matrix(size + 1, source, target), size, return_predecessors=False)] = True
     return reached[:size]
 
 
 def communicating_classes(size: int, source: Indices, target: Indices) -> Indices:
     """For each state, the number of its strongly connected component."""
-    if len(source) < _SCIPY_EDGES:
-        import networkx as nx
-
-        classes = np.empty(size, dtype=np.int32)
-        for number, members in enumerate(nx.strongly_connected_components(_graph(size, source, target))):
-            classes[list(members)] = number
-        return classes
+    if size <= _FEW_STATES:
+        reaches = _closure(size, source, target)
+        return np.unique(np.argmax(reaches & reaches.T, axis=1), return_inverse=True)[1]
     first = np.arange(size) == 0
-    if (
-        len(source) >= _NUMBA_EDGES
-        and reachable(source, target, first).all()
-        and reachable(target, source, first).all()
-    ):
+    if len(source) >= _MANY_EDGES and reachable(source, target, first).all() and reachable(target, source, first).all():
         return np.zeros(size, dtype=np.int32)
     from scipy.sparse.csgraph import connected_components
 
@@ -71,13 +57,13 @@ def grouped(labels: Indices) -> dict[int, Indices]:
     return dict(zip(values.tolist(), np.split(order, firsts[1:]), strict=False))
 
 
-def _graph(size: int, source: Indices, target: Indices) -> "nx.DiGraph":
-    import networkx as nx
-
-    graph = nx.DiGraph()
-    graph.add_nodes_from(range(size))
-    graph.add_edges_from(zip(source.tolist(), target.tolist(), strict=True))
-    return graph
+def _closure(size: int, source: Indices, target: Indices) -> Mask:
+    """Which states each state can reach, itself included."""
+    reaches = np.eye(size, dtype=np.float32)
+    reaches[source, target] = 1
+    for _ in range(int(size).bit_length()):
+        reaches = np.minimum(reaches @ reaches, 1)
+    return reaches > 0
 
 
 def _matrix(size: int, source: Indices, target: Indices) -> Any:

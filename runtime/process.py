@@ -101,7 +101,10 @@ class Process:
         """
         size = int(states.sum())
         number = np.where(states, np.cumsum(states, dtype=np.int32) - 1, np.int32(size))
-        inside = self.with_edges(states[self.source])
+        edges = states[self.source]
+        source, target = (number.take(ends[edges]) for ends in (self.source, self.target))
+        kept = self.kept[edges]
+        kept[target == size] = len(self.clock_sets)
         starts = np.flatnonzero(self.start)
         no_clocks = len(self.clock_sets)
 
@@ -111,11 +114,11 @@ class Process:
         return Process(
             start=np.append(np.zeros(size), 1.0),
             running=np.append(self.running[states], no_clocks),
-            source=extended(number[inside.source], size),
-            target=np.concatenate([number[inside.target], number[starts]]),
-            clock=extended(inside.clock, RATE),
-            weight=np.concatenate([inside.weight, self.start[starts]]),
-            kept=extended(np.where(states[inside.target], inside.kept, no_clocks), no_clocks),
+            source=extended(source, size),
+            target=np.concatenate([target, number[starts]]),
+            clock=extended(self.clock[edges], RATE),
+            weight=np.concatenate([self.weight[edges], self.start[starts]]),
+            kept=extended(kept, no_clocks),
             clock_sets=(*self.clock_sets, frozenset()),
             laws=self.laws,
         )

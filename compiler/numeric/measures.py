@@ -9,7 +9,6 @@ import numpy as np
 from relc.compiler.numeric.engine import Engine
 from relc.compiler.numeric.kernel_values import kernel_value
 from relc.compiler.regeneration import Structure
-from relc.compiler.rules.listing import listed
 from relc.compiler.values import Values
 from relc.compiler.weights import transition_weights
 from relc.dsl.arithmetic import ExactEvaluator, Real
@@ -92,6 +91,8 @@ class Measures(ExactEvaluator):
 
     @cached_property
     def _explicit(self) -> tuple[Structure, Values, dict[Transition, Real]]:
+        from relc.compiler.rules.listing import listed
+
         structure = listed(self._engine.structure, _MOST_KERNEL_STATES, "a kernel's entries take", self._values.given)
         values = Values(structure.model, self._values.given)
         return structure, values, transition_weights(values)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.regeneration import Structure
-from relc.compiler.rules.listing import listed
 from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import needed_by
@@ -82,6 +81,8 @@ def _spread(value: Real, shifted: Measures, name: str) -> float:
 
 def listed_for_precision(structure: Structure, given: Mapping[str, Real]) -> Structure | None:
     """The model with explicit states, if they are few enough for many-digit arithmetic."""
+    from relc.compiler.rules.listing import listed
+
     with suppress(RelcError):
         structure = listed(structure, _MOST_PRECISE_STATES, "many digits take", given)
         return structure if len(structure.model.states) <= _MOST_PRECISE_STATES else None

@@ -155,7 +155,9 @@ class _Box:
         problems.raise_if_any()
         if not self._unknown:
             self._check_probs(states, firings)
-        rule_of = np.repeat(np.arange(len(firings), dtype=np.int32), [len(firing.source) for firing in firings])
+        rule_of = np.repeat(
+            np.arange(len(firings), dtype=np.min_scalar_type(len(firings))), [len(firing.source) for firing in firings]
+        )
         weight = _joined([firing.weight for firing in firings], float)
         return Enumeration(states, initial, source, target, rule_of, weight)
 

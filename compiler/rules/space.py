@@ -1,5 +1,7 @@
 """A model of rules at one point, as the arrays that the solvers and the simulator take."""
 
+from typing import Any
+
 import numpy as np
 
 from relc.compiler.regeneration import kept_clocks
@@ -20,8 +22,9 @@ class RuleStates:
         self.clocks = list(dict.fromkeys(rule.clock for rule in self._rules if rule.clock))
         self._sets = ClockSets(self.clocks)
         self.found = enumerate_states(values)
+        self._small: Any = np.int16 if len(self.clocks) <= 12 else np.int32  # holds the number of any set of them
         positions = [self._sets.position[rule.clock] if rule.clock else RATE for rule in self._rules]
-        self._clock_of_move = np.array(positions, dtype=np.int32)[self.found.rule]
+        self._clock_of_move: Indices = np.array(positions, dtype=self._small)[self.found.rule]
 
     def mask(self, condition: Expr) -> Mask:
         mask = self.found.states.mask(condition)
@@ -51,13 +54,15 @@ class RuleStates:
     def ages(self) -> tuple[Indices, Indices]:
         """The set of running clocks of each state, and of kept clocks of each move."""
         found, sets = self.found, self._sets
-        running, kept = np.zeros(found.states.size, dtype=np.int32), np.zeros(len(found.source), dtype=np.int32)
+        running, kept = (np.zeros(size, dtype=self._small) for size in (found.states.size, len(found.source)))
+        if not self.clocks:
+            return running, kept
         for position, clock in enumerate(self.clocks):
             states = found.source[self._clock_of_move == position]
             before, inverse = _distinct(running[states])
             running[states] = np.array([sets.number({*sets.names(k), clock}) for k in before], dtype=np.int32)[inverse]
         count, bounds = len(sets.all()), np.searchsorted(found.rule, np.arange(len(self._rules) + 1))
-        for rule, first, last in zip(self._rules if self.clocks else (), bounds, bounds[1:], strict=False):
+        for rule, first, last in zip(self._rules, bounds, bounds[1:], strict=False):
             sources, targets = running[found.source[first:last]], running[found.target[first:last]]
             pairs, inverse = _distinct(sources.astype(np.int64) * count + targets)
             sides = (map(sets.names, divmod(pair, count)) for pair in pairs)

@@ -6,9 +6,18 @@ import numpy as np
 
 from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
 from relc.runtime.large.iteration import iterate
-from relc.runtime.large.sweeps import FALLING, RISING, WIDE, advance, inflows, sweep_chain, widest_level
+from relc.runtime.large.sweeps import (
+    FALLING,
+    RISING,
+    WIDE,
+    advance,
+    divide_by_leaving,
+    inflows,
+    sweep_chain,
+    widest_level,
+)
 from relc.runtime.laws import Array
-from relc.runtime.process import ROUNDING, Indices, Stationary, totals
+from relc.runtime.process import ROUNDING, Indices, Stationary
 
 FULL_BUDGET, SHORT_BUDGET = 6e10, 3e9  # edges visited: about a minute, and a few seconds
 _NARROW = 300  # the width up to which elimination is the first choice
@@ -44,18 +53,15 @@ class _Chain:
     def __init__(self, size: int, source: Indices, target: Indices, weight: Array) -> None:
         self.source, self.target, self.weight = source, target, weight
         self.rising, self.falling = (inflows(size, source, target, weight, taken) for taken in (RISING, FALLING))
-        with np.errstate(divide="ignore"):
-            self._stay = np.ones(size) / sum(
-                totals(half.source, half.weight, size) for half in (self.rising, self.falling)
-            )
+        divide_by_leaving(self.rising, self.falling)
         self.time, self._other_half = np.zeros(size), np.zeros(size)
         self.cost = len(source) + 4.0 * size + 20_000
 
     def sweep(self, pinned: int = -1) -> None:
         if pinned >= 0:
             self.scale(1.0)
-        sweep_chain(self.rising, self._stay, self.time, self._other_half, pinned, 1)
-        sweep_chain(self.falling, self._stay, self.time, self._other_half, pinned, -1)
+        sweep_chain(self.rising, self.time, self._other_half, pinned, 1)
+        sweep_chain(self.falling, self.time, self._other_half, pinned, -1)
 
     def scale(self, factors: Array | float) -> None:
         self.time *= factors

@@ -11,13 +11,14 @@ import numpy as np
 
 from relc.runtime.errors import NotConverged
 from relc.runtime.large.basins import Basins
+from relc.runtime.large.sweeps import ratio_spread
 from relc.runtime.laws import Array
 from relc.runtime.process import Indices
 from relc.runtime.progress import Report, task
 
-_SETTLED, _DISTURBANCE, _RETURNED = 3e-11, 1e-5, 3e-10
+_SETTLED, _DISTURBANCE, _RETURNED = 1e-10, 1e-5, 1e-9
 _SMALLEST = 1e-250  # shares below this have nothing to tell
-_SWEEPS_A_CHECK = 5
+_SWEEPS_A_CHECK = 4
 _SLOW_SWEEPS = 150  # after this many, try balancing the basins too
 
 
@@ -84,7 +85,7 @@ class _Run:
         if self._basins:
             system.scale(self._basins.factors(system.flow()))
         # An odd count now and then, so that a cycle cannot pass for rest.
-        for _ in range(count := _SWEEPS_A_CHECK + (self.sweeps % 4 == 0)):
+        for _ in range(count := _SWEEPS_A_CHECK + (self.sweeps % 3 == 0)):
             system.sweep()
         self.sweeps += count
         if not 1e-20 < (largest := system.time.max()) < 1e20:
@@ -101,11 +102,8 @@ class _Run:
 
 def _distance(first: Array, second: Array) -> float:
     """The spread of the ratios of two vectors, which ignores their scales."""
-    floor = _SMALLEST * second.max()
-    ratios = first * (second.max() / first.max())
-    ratios += floor
-    ratios /= second + floor
-    return float(ratios.max() / ratios.min()) - 1
+    largest = second.max()
+    return ratio_spread(first, second, largest / first.max(), _SMALLEST * largest) - 1
 
 
 def _share_done(error: float, goal: float) -> float:

@@ -51,6 +51,19 @@ def _group_by_target(
 
 
 @njit(cache=True)
+def divide_by_leaving(rising: Inflows, falling: Inflows) -> None:
+    """Multiplies each rate by its target's mean stay."""
+    leaving = np.zeros(len(rising.first) - 1)
+    for _, source, rate in (rising, falling):
+        for edge in range(len(source)):
+            leaving[source[edge]] += rate[edge]
+    for first, _, rate in (rising, falling):
+        for state in range(len(leaving)):
+            for edge in range(first[state], first[state + 1]):
+                rate[edge] /= leaving[state]
+
+
+@njit(cache=True)
 def spread(source: Indices, target: Indices, reached: Mask, most_passes: int) -> bool:
     """Marks what can be reached from the marked states. False if that takes too many passes over the edges."""
     for done in range(most_passes):
@@ -85,8 +98,8 @@ def widest_level(rising: Inflows, falling: Inflows, root: int) -> int:
 
 
 @njit(cache=True, fastmath={"contract"})
-def sweep_chain(half: Inflows, stay: Array, time: Array, other_half: Array, pinned: int, step: int) -> None:
-    """One Gauss-Seidel pass, forwards or backwards: a state's time is its inflow times its mean stay.
+def sweep_chain(half: Inflows, time: Array, other_half: Array, pinned: int, step: int) -> None:
+    """One Gauss-Seidel pass, forwards or backwards: a state's time is its inflow, after `divide_by_leaving`.
 
     Only the inflow from states already passed is summed. The rest has not changed since the pass the other way
     left it in `other_half`, which halves the work (Conrad and Wallach).
@@ -99,7 +112,7 @@ def sweep_chain(half: Inflows, stay: Array, time: Array, other_half: Array, pinn
         for edge in range(first[state], first[state + one]):
             inflow += rate[edge] * time[source[edge]]
         if state != pinned:
-            updated = (inflow + other_half[state]) * stay[state]
+            updated = inflow + other_half[state]
             time[state] = updated if updated > _FLUSH else 0.0
         other_half[state] = inflow
 
@@ -168,3 +181,13 @@ def advance(first: Indices, source: Indices, chance: Array, stay: Array, before:
         for edge in range(first[state], first[state + np.uint64(1)]):
             total += chance[edge] * before[source[edge]]
         after[state] = total if total > _FLUSH else 0.0
+
+
+@njit(cache=True, error_model="numpy")
+def ratio_spread(first: Array, second: Array, scale: float, floor: float) -> float:
+    """The largest ratio of two vectors' entries over the smallest, with the first scaled and a floor under both."""
+    least = most = (first[0] * scale + floor) / (second[0] + floor)
+    for k in range(len(first)):
+        ratio = (first[k] * scale + floor) / (second[k] + floor)
+        least, most = min(least, ratio), max(most, ratio)
+    return most / least
