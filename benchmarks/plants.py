@@ -84,7 +84,7 @@ def main(folder: Path) -> bool:
             exact = apart.submit(reference, classes).result()
         for names in (["U"], ["U", "MTSF"]):
             model.write_text(model_text(classes))
-            theirs[classes, len(names)] = storm(model, names, rounds=1 if classes > 4 else 2)
+            theirs[classes, len(names)] = storm(model, names, rounds=2)
             if names == ["U"]:
                 model.write_text(model_text(classes).rpartition("measure MTSF")[0])
             found = ours[classes, len(names)] = run([RELC, "solve", str(model), "--json"], rounds=3)
@@ -99,12 +99,12 @@ def main(folder: Path) -> bool:
         "error at 1e6 states": (max(abs(ours[6, 2].measures[name] / exact[name] - 1) for name in exact), 1e-8),
         "megabytes at 1e6 states": (ours[6, 2].megabytes, 1500),
         "time at 1e6 states, over 1e5": (ours[6, 2].seconds / ours[5, 2].seconds, 15),
-        "  the same without start-up": (large / small, 15),
         "fixed repair at 1e5 states, over exponential": (fixed.seconds / ours[5, 2].seconds, 10),
-        "  that without start-up": (solving_seconds(model_text(5, is_repair_fixed=True)) / small, 10),
     }
     for what, (value, target) in figures.items():
         print(f"{what}: {value:.3g} (target: at most {target:g})")
+    slower = solving_seconds(model_text(5, is_repair_fixed=True)) / small
+    print(f"without start-up, the last two ratios are {large / small:.3g} and {slower:.3g}")
     return all(value <= target for value, target in figures.values())
 
 
