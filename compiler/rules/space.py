@@ -22,9 +22,12 @@ class RuleStates:
         self.clocks = list(dict.fromkeys(rule.clock for rule in self._rules if rule.clock))
         self._sets = ClockSets(self.clocks)
         self.found = enumerate_states(values)
-        self._small: Any = np.int16 if len(self.clocks) <= 12 else np.int32  # holds the number of any set of them
+        self._small: type[np.signedinteger[Any]] = (
+            np.int16 if len(self.clocks) <= 12 else np.int32
+        )  # holds the number of any set of them
         positions = [self._sets.position[rule.clock] if rule.clock else RATE for rule in self._rules]
-        self._clock_of_move: Indices = np.array(positions, dtype=self._small)[self.found.rule]
+        clock_of_rule: Indices = np.fromiter(positions, dtype=self._small)
+        self._clock_of_move = clock_of_rule[self.found.rule]
 
     def mask(self, condition: Expr) -> Mask:
         mask = self.found.states.mask(condition)
