@@ -101,20 +101,17 @@ class Block:
     def _rows(self, time: float) -> Values:
         return self._chain.at(np.array([time]))[0]
 
-    def _survivals(self, since: float, time: float) -> Array:
-        return np.array([densities.density_and_survival(law, since, np.array([time]))[1, 0] for law in self.laws])
-
     def _survival(self, since: float, time: float) -> float:
-        return float(self._survivals(since, time).prod())
+        return float(densities.survivals(self.laws, since, time).prod())
 
     def _atoms(self, time: float) -> Values:
         masses = np.array([densities.atom(law, time) for law in self.laws], dtype=float)
         if not masses.any():
             return np.zeros(self._shape)
-        survivals = self._survivals(time, time)
+        survivals = densities.survivals(self.laws, time, time)
         if np.count_nonzero(masses) > 1 and np.all(survivals + masses > 0):
             raise NumericError(f"two clocks can both end at time {time:g}, and the model does not say which is first")
-        return self._rows(time) @ np.tensordot(masses * _others(survivals), self._outcomes[:-1], 1)
+        return self._rows(time) @ np.tensordot(masses * densities.others(survivals), self._outcomes[:-1], 1)
 
     def _cut_off(self, since: float, horizon: float, s: Complex) -> Complex:
         lost = np.zeros((len(s), *self._shape), dtype=complex)
@@ -127,11 +124,6 @@ class Block:
         if stretch is None:
             return np.zeros((len(frequencies), *self._shape), dtype=complex)
         return stretch.fourier(frequencies).reshape(-1, *self._shape)
-
-    def _weights(self, since: float, times: Array) -> Array:
-        """For each clock the density of its ending first, then the chance that none has ended."""
-        density, survival = np.stack([densities.density_and_survival(law, since, times) for law in self.laws], axis=1)
-        return np.vstack([density * _others(survival), survival.prod(axis=0)])
 
     def _columns(self, times: Array, weights: Array) -> Values:
         columns = np.zeros((len(times), *self._shape))
@@ -150,21 +142,18 @@ class Block:
         edges = np.append(head * 2.0 ** np.arange(math.ceil(math.log2(length / head))), length)
 
         def damped(x: Array) -> Values:
-            return self._columns(offset + x, self._weights(since, offset + x) * np.exp(-line.damping * x))
+            return self._columns(offset + x, densities.race(self.laws, since, offset + x) * np.exp(-line.damping * x))
 
         # In the head only the laws can be rough, so their mass moves to a few nodes that serve for the rest.
         fine = head * 2.0 ** np.arange(-_HEAD_OCTAVES, 1)
         points, shares = (array.ravel() for array in filon.nodes(fine[:-1], fine[1:]))
-        masses = self._weights(since, offset + points) * shares
+        masses = densities.race(self.laws, since, offset + points) * shares
         if not offset:
             early = [densities.early_mass(law, fine[0]) for law in self.laws]
-            first = np.append(early * _others(self._survivals(0.0, fine[0]) + np.array(early) / 2), 0.0)
+            first = np.append(
+                early * densities.others(densities.survivals(self.laws, 0.0, fine[0]) + np.array(early) / 2), 0.0
+            )
             points, masses = np.append(points, 0.0), np.column_stack([masses, first])
         times = filon.nodes(np.zeros(1), np.array([head]))[0][0]
         moved = masses @ filon.interpolation(points, head) * np.exp(-line.damping * times)
         return _Stretch(times, self._columns(offset + times, moved), filon.fit(damped, edges))
-
-
-def _others(factors: Array) -> Array:
-    """For each factor along the first axis, the product of the rest."""
-    return np.array([np.delete(factors, k, axis=0).prod(axis=0) for k in range(len(factors))])

@@ -1,7 +1,7 @@
 """Laws in the time domain: atoms, and densities that are smooth between breaks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -58,6 +58,21 @@ def density_and_survival(law: Law, since: float, times: Array) -> Array:
     """Both, by the formulas that hold just after `since`, even at times beyond the next break."""
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         return np.sum([share * np.array(_formulas(part, since, times)) for share, part in parts(law)], axis=0)
+
+
+def survivals(laws: Sequence[Law], since: float, time: float) -> Array:
+    return np.array([density_and_survival(law, since, np.array([time]))[1, 0] for law in laws])
+
+
+def race(laws: Sequence[Law], since: float, times: Array) -> Array:
+    """For each of some clocks that start together the density of its ending first, then the chance that none has."""
+    density, survival = np.stack([density_and_survival(law, since, times) for law in laws], axis=1)
+    return np.vstack([density * others(survival), survival.prod(axis=0)])
+
+
+def others(factors: Array) -> Array:
+    """For each factor along the first axis, the product of the rest."""
+    return np.array([np.delete(factors, k, axis=0).prod(axis=0) for k in range(len(factors))])
 
 
 def early_mass(law: Law, time: float) -> float:

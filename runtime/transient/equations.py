@@ -73,6 +73,11 @@ class Equations:
         deficits = rows[..., LOST] + s[:, None] * rows[..., ANYWHERE]
         return _inverse(self._units(s), rows[..., :LOST], deficits, s.imag == 0)
 
+    def _instant_resolvent(self, rows: Complex) -> Complex:
+        """The same at infinite s, where no rate has time to act."""
+        deficits = rows[..., LOST] + rows[..., ANYWHERE]
+        return _inverse(np.ones_like(deficits), rows[..., :LOST], deficits, np.array([True]))
+
 
 def _inverse(units: Complex, moves: Complex, deficits: Complex, real: Mask) -> Complex:
     """(diag(units) - moves)^-1 by block elimination. A small pivot is a sum of exits (Grassmann, Taksar and Heyman)."""

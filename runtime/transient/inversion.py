@@ -5,10 +5,10 @@ from its own origin; and the plain series with only the nearby kinks put right.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _TARGET = 1e-9
 _PART_TARGET = 3e-11
 _SAME_TIME = 1e-15  # relative: a time this close to a kink is at it
 _MOST_PRODUCTS = 2e10
+_SMALLEST_SAMPLE = 1e-270  # the integrals behind a smaller one underflow
 _CACHE_BYTES = 2**28
 _UNKNOWN = Approximation(0.0, math.inf)
 
@@ -35,9 +36,10 @@ class Inversion:
         self._renewal, self._integrations = renewal, integrations
         self._samples: dict[Grid, Complex] = {}
         self._kink_samples: dict[tuple[Grid, int, float], Kinks] = {}
+        self._is_late = lru_cache(None)(self._peaks_late)
         self._jumps = lru_cache(4)(renewal.jumps)
-        self._resonance = lru_cache(None)(renewal.resonance)
-        self._resonance_between_kinks = lru_cache(None)(renewal.resonance_between_kinks)
+        self._resonance = lru_cache(None)(partial(_ripple, renewal.resonance))
+        self._resonance_between_kinks = lru_cache(None)(partial(_ripple, renewal.resonance_between_kinks))
         affordable = _MOST_PRODUCTS / (renewal.size + 40) ** 3
         if not renewal.splits:  # each term is costly, and near a kink more of them gain little
             affordable = min(affordable, 16 * FEWEST_TERMS)
@@ -62,28 +64,39 @@ class Inversion:
         first = summed(grid, self._sampled(grid, FEWEST_TERMS), np.array([t]))
         if first.floor[0] + first.truncation[0] > 1e-3 * first.values[0] and self._impossible(t):
             yield Approximation(0.0, 0.0)
-        if first.floor[0] > _TARGET / 4 * (abs(first.values[0]) - first.truncation[0] / 10):
+        if first.floor[0] > _TARGET / 4 * (abs(first.values[0]) - first.truncation[0] / 10) or self._is_late(grid):
             grid = self._saddle(t) or grid
         few = min(4 * FEWEST_TERMS, self._most_terms)
-        yield self._plain(grid, t, few)
+        plain = self._plain(grid, t, few)
+        # The line cannot always move far enough within the range of doubles. The series is then only a bound.
+        is_bound = grid.damping > 0 and self._is_late(grid)
+        yield Approximation(0.0, abs(plain.value) + plain.error) if is_bound else plain
         if self._impossible(t):
             yield Approximation(0.0, 0.0)
+        if is_bound:
+            return
         if self._renewal.splits and any(delay < 2 * t for delay in self._renewal.delays):
             with suppress(NumericError):  # too many kinks, and the plain series may yet converge
                 yield from self._attempts_with_kinks(grid, t, few)
         yield self._plain(grid, t, self._most_terms)
 
     def _attempts_with_kinks(self, grid: Grid, t: float, terms: int) -> Iterator[Approximation]:
-        ripple = self._resonance(FEWEST_TERMS * grid.spacing / 4, grid.scale)
+        ripple = self._resonance(grid)
         if not ripple and t > 4 * self._renewal.delays[0]:
             yield self._mended(grid, t, terms)
         yield self._kink_sum(t, t, grid.damping)
         if ripple == math.inf:  # it comes from fixed times, and mending the kinks brings it back
-            ripple = self._resonance_between_kinks(FEWEST_TERMS * grid.spacing / 4, grid.scale)
+            ripple = self._resonance_between_kinks(grid)
         while terms <= self._most_terms:
             if _terms_for(ripple, grid) <= terms:
                 yield self._mended(grid, t, terms)
             terms *= 4
+
+    def _peaks_late(self, grid: Grid) -> bool:
+        """Whether the damped function peaks far beyond the scale, from where the series would fold it back unseen."""
+        slow = grid.spacing / 8
+        still, turned = self._renewal.transform(grid.line, np.array([0.0, slow]))
+        return bool(-np.angle(turned / still) / slow > 4 * grid.scale)
 
     def _impossible(self, t: float) -> bool:
         if not self._renewal.delays:
@@ -113,7 +126,7 @@ class Inversion:
                 sample = self._sampled(Grid(scale, rung / scale), 1)[0, 0].real
             except NumericError:  # overflow
                 return math.inf
-            return math.log(sample) + rung if sample > 0 else math.inf
+            return math.log(sample) + rung if sample > _SMALLEST_SAMPLE else math.inf
 
         rung, stride = 4, 4
         for direction in (1, -1):
@@ -126,7 +139,7 @@ class Inversion:
         return Grid(scale, (rung + 4) / scale)
 
     def _plain(self, grid: Grid, t: float, most: int) -> Approximation:
-        terms = _terms_for(self._resonance(FEWEST_TERMS * grid.spacing / 4, grid.scale), grid)
+        terms = _terms_for(self._resonance(grid), grid)
         result = _UNKNOWN
         while terms <= most:
             (value,), (truncation,), (floor,) = summed(grid, self._sampled(grid, terms), np.array([t]))
@@ -171,7 +184,7 @@ class Inversion:
         rungs = [DAMPING * 2**k / scale for k in range(6)]
         for rung in [damping + 4 / scale] * (damping < 0) + rungs:
             grid = Grid(scale, rung)
-            terms = _terms_for(self._resonance_between_kinks(FEWEST_TERMS * grid.spacing / 4, scale), grid)
+            terms = _terms_for(self._resonance_between_kinks(grid), grid)
             if terms > self._most_terms:
                 raise NumericError("the curve ripples too fast")
             while True:
@@ -209,6 +222,10 @@ class Inversion:
             results.append(Approximation(value - blurs.sum() + true.value, error + rounding.sum() + true.error))
         coarse, fine = results
         return Approximation(float(fine.value), float(fine.error + 2 * abs(fine.value - coarse.value)))
+
+
+def _ripple(search: Callable[[float, float, float], float], grid: Grid) -> float:
+    return search(FEWEST_TERMS * grid.spacing / 4, grid.scale, max(0.0, -grid.damping))
 
 
 def _terms_for(ripple: float, grid: Grid) -> int:

@@ -55,7 +55,8 @@ class Renewal(Equations):
         found = []
         for chunk in self._chunks(frequencies):
             rows = partial(self._delayed_kernel, line, chunk)
-            found.append(self._expanded(rows, line.damping + 1j * chunk, until, len(frequencies)))
+            inverse = self._resolvent(rows(0.0), line.damping + 1j * chunk)
+            found.append(self._expanded(rows, inverse, until, len(frequencies)))
         delays = sorted(set().union(*found))
         columns = [
             np.column_stack([terms.get(delay, np.zeros_like(terms[Fraction(0)])) for delay in delays])
@@ -72,25 +73,26 @@ class Renewal(Equations):
                 base[:, WANTED:] = self._rows[:, WANTED:]
             return self._assembled(base, 1, delay, lambda block: block.jump(delay))
 
-        return self._expanded(rows, np.ones(1, dtype=complex), until, 1)
+        return self._expanded(rows, self._instant_resolvent(rows(0.0)), until, 1)
 
-    def resonance(self, lowest: float, t: float) -> float:
+    def resonance(self, lowest: float, t: float, decay: float) -> float:
         """A frequency beyond which no cycle of states keeps its rhythm until t, if one does above `lowest`.
 
         Such a ripple is invisible at lower frequencies, so a series that stops short of it only seems to converge.
+        It counts beside the curve itself, which falls at the rate `decay`.
         """
-        return self._resonance(self._kernel, lowest, t)
+        return self._resonance(self._kernel, lowest, t, decay)
 
-    def resonance_between_kinks(self, lowest: float, t: float) -> float:
+    def resonance_between_kinks(self, lowest: float, t: float, decay: float) -> float:
         """The same for the cycles that take no fixed time, which ripple within each kink's own function."""
-        return self._resonance(self._delayed_kernel, lowest, t)
+        return self._resonance(self._delayed_kernel, lowest, t, decay)
 
-    def _resonance(self, kernel: Callable[[Line, Array], Complex], lowest: float, t: float) -> float:
+    def _resonance(self, kernel: Callable[[Line, Array], Complex], lowest: float, t: float, decay: float) -> float:
         highest = 32 / self.finest
         if highest <= lowest:
             return 0.0
         frequencies = np.append(0.0, np.geomspace(lowest, highest, 2 + int(math.log2(highest / lowest))))
-        line = Line(1 / t, highest, 32 * t)
+        line = Line(-decay, highest, 1.125 * t) if decay else Line(1 / t, highest, 32 * t)
         rows = kernel(line, frequencies)
         rows /= self._units(line.damping + 1j * frequencies)[..., None]
         stays = np.abs(rows[0, :, ANYWHERE])
@@ -110,15 +112,13 @@ class Renewal(Equations):
         return (frequencies[first : first + self._chunk] for first in range(0, len(frequencies), self._chunk))
 
     def _expanded(
-        self, rows: Callable[[float], Complex], s: Complex, until: float, samples: int
+        self, rows: Callable[[float], Complex], inverse: Complex, until: float, samples: int
     ) -> dict[Fraction, Complex]:
         """Solve the equations as a power series in the factors exp(-s delay), earliest term first."""
         delays = [delay for delay in self.delays if delay <= until]
         unit = math.lcm(*(exact(delay).denominator for delay in delays))
         last = math.floor(exact(until) * unit)
-        first = rows(0.0)
-        inverse = self._resolvent(first, s)
-        pending = {0: inverse @ first[..., WANTED, None]}
+        pending = {0: inverse @ rows(0.0)[..., WANTED, None]}
         steps = {}
         for delay in delays:
             solved, step = inverse @ rows(delay), int(exact(delay) * unit)

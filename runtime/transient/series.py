@@ -66,7 +66,7 @@ def summed(grid: Grid, samples: Complex, times: Array) -> Sums:
     highest = grid.spacing * len(samples)
     windows = np.array([window(frequencies, share * highest) for share in (1, 0.87, 0.75)])
     windows[:, 0] /= 2
-    factor = np.exp(grid.damping * times) * grid.spacing / math.pi
+    root = np.exp(grid.damping * times / 2)  # applied twice, since its square may underflow where the result does not
     sums = windows @ (samples * np.exp(1j * frequencies[:, None] * times))
     # The modulus of a difference is its envelope, which does not pass through zero by chance.
     truncation = 10 * np.abs(sums[1:] - sums[0]).max(axis=0)
@@ -74,9 +74,10 @@ def summed(grid: Grid, samples: Complex, times: Array) -> Sums:
     earlier = windows[0] * np.exp(-1j * frequencies * grid.scale * np.array([[1], [0.9]]))
     aliasing = np.abs((earlier @ samples).real).max(axis=0)
     rounding = _ROUNDING * (4 + abs(grid.damping * grid.scale)) * (windows[0].real @ np.abs(samples))
-    floor = np.nan_to_num(factor * (aliasing + rounding), nan=math.inf, posinf=math.inf)
-    truncation = np.where(np.isfinite(floor), factor * truncation, 0)
-    return Sums(np.nan_to_num(factor * sums[0].real), truncation, floor)
+    parts = np.array([sums[0].real, truncation, aliasing + rounding])
+    values, truncation, floor = parts * (grid.spacing / math.pi) * root * root
+    floor = np.nan_to_num(floor, nan=math.inf, posinf=math.inf)
+    return Sums(np.nan_to_num(values), np.where(np.isfinite(floor), truncation, 0), floor)
 
 
 def blurred(grid: Grid, samples: Complex, times: Array, blur: Grid, terms: int) -> tuple[Array, Array]:
