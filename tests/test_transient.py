@@ -8,7 +8,6 @@ import pytest
 from scipy.special import gammainc
 
 import relc
-from relc.runtime.errors import NumericError
 from relc.runtime.transient.solver import Transient
 
 UNIT = "state 0: up\nstate 1: chosen\n0 -> 1 rate {rate}\n1 -> 0 on g\nclock g ~ {law}\n"
@@ -213,9 +212,24 @@ def test_age_replacement(t):
     check(transient(text).survival(t), mp.exp(-hazard))
 
 
-def test_too_many_jumps_are_refused():
-    with pytest.raises(NumericError, match="relc simulate"):
-        transient(INSPECTED.format(rate=0.1, every=1)).probability(1e7 + 0.5)
+@pytest.mark.parametrize(("t", "chance"), [(0, 0.25), (3, 0.25 * mp.exp(-6) + 0.75)])
+def test_a_jump_into_a_state_that_is_left_at_a_rate(t, chance):
+    text = LIFE.format(law="mixture(0.25: det(0), 0.75: det(3))") + "state 2\n1 -> 2 rate 2\n"
+    check(transient(text).probability(t), chance)
+
+
+def test_a_ripple_on_a_curve_that_has_decayed():
+    """The unit is at risk in every other period, so R(t) falls in steps."""
+    text = "state 0\nstate 1\nstate 2: chosen\n0 -> 1 on g\n1 -> 0 on g\n0 -> 2 rate 0.5\nclock g ~ det(1.7)\n"
+    assert transient(text).survival(850.4).value == pytest.approx(float(mp.exp(-0.5 * (250 * 1.7 + 0.4))), 1e-8, 0)
+
+
+@pytest.mark.parametrize("t", [0.01, 0.1, 0.3, 2.2])
+def test_the_far_tails_of_a_narrow_law(t):
+    solver, shape = transient(LIFE.format(law="gamma(shape=400.5, mean=1)")), number(400.5)
+    ends = (0, shape * t) if t < 1 else (shape * t, mp.inf)
+    found = solver.probability(t)
+    assert abs(min(found[:2]) - mp.gammainc(shape, *ends, regularized=True)) <= found.error + 1e-290
 
 
 def test_through_the_public_interface():
@@ -224,7 +238,8 @@ def test_through_the_public_interface():
 
 
 @pytest.mark.parametrize(("delay", "cycle"), [(0.5, 0), (0, 0.5)])
-def test_a_ripple_beside_fixed_times_is_found_or_admitted(delay, cycle):
+def test_a_ripple_beside_fixed_times_is_found_or_admitted(monkeypatch, delay, cycle):
+    monkeypatch.setattr("relc.runtime.transient.solver._SECOND_CHOICE", 0)
     text = f"""state 0\nstate 1\nstate 2: chosen\nstate 3\n0 -> 1 on d\n1 -> 2 on a\n2 -> 3 on b\n3 -> 1 on c
     clock a ~ gamma(shape=2000.5, rate=2000.5)\nclock b ~ gamma(shape=2000.5, rate=2000.5)
     clock c ~ det({cycle})\nclock d ~ det({delay})\n"""

@@ -1,8 +1,9 @@
 """Chooses a method for the measures over time, and keeps its work for the next time asked."""
 
 import math
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,13 +15,11 @@ from relc.runtime.transient.markov import DenseChain
 from relc.runtime.transient.shares import Shares
 from relc.runtime.transient.stopping import stopped
 
-if TYPE_CHECKING:
-    from relc.runtime.large.transient import SparseChain
-    from relc.runtime.transient.general import GeneralProcess
-
 _MOST_PHASES = 800  # beyond this many states, inverting the transform is cheaper than expanding the laws
 _MOST_DENSE_STATES = 1200
 _MOST_GENERAL_STATES = 600
+_TARGET = 1e-8
+_SECOND_CHOICE = 0.1  # the share of its usual budget that marching gets where inversion has fallen short
 
 
 class Estimate(NamedTuple):
@@ -30,9 +29,13 @@ class Estimate(NamedTuple):
     method: str
 
 
-class _Method(NamedTuple):
-    solver: "DenseChain | SparseChain | GeneralProcess"
-    name: str
+class _Solver(Protocol):
+    def probability(self, t: float) -> Shares: ...
+
+    def time_in(self, t: float) -> Shares: ...
+
+
+_Methods = dict[str, Callable[[], _Solver]]  # by name, in the order of trying; each is built when first needed
 
 
 class Transient:
@@ -46,45 +49,80 @@ class Transient:
             expanded = expand_phases(reduced._replace(state_origin=np.arange(process.size)), clocks)
             process, chosen = expanded.process, chosen[expanded.state_origin]
         self._process, self._chosen = process, chosen
+        self._at = lru_cache(64)(self._found)  # a measure is evaluated again to see what its error does
 
     def survival(self, t: float) -> Estimate:
         """The chance that no chosen state has been entered by time t."""
-        return _estimate(self._first_passage.solver.probability(_checked(t)), 1.0, self._first_passage.name)
+        return self._at(t, is_passage=True)
 
     def probability(self, t: float) -> Estimate:
         """The chance of being in a chosen state at time t."""
-        return _estimate(self._occupancy.solver.probability(_checked(t)), 1.0, self._occupancy.name)
+        return self._at(t)
 
     def time_in(self, t: float) -> Estimate:
         """The expected time in the chosen states during (0, t]."""
-        return _estimate(self._occupancy.solver.time_in(_checked(t)), t, self._occupancy.name)
+        return self._at(t, is_cumulative=True)
+
+    def _found(self, t: float, *, is_passage: bool = False, is_cumulative: bool = False) -> Estimate:
+        return _best(self._first_passage if is_passage else self._occupancy, _checked(t), is_cumulative)
 
     @cached_property
-    def _occupancy(self) -> _Method:
-        return _method(self._process, self._chosen)
+    def _occupancy(self) -> _Methods:
+        return _methods(self._process, self._chosen)
 
     @cached_property
-    def _first_passage(self) -> _Method:
+    def _first_passage(self) -> _Methods:
         process = stopped(self._process, ~self._chosen)
-        return _method(process, np.arange(process.size) < process.size - 1)
+        return _methods(process, np.arange(process.size) < process.size - 1)
 
 
-def _method(process: Process, chosen: Mask) -> _Method:
-    general = process.clocks_in(process.running).any()
-    if not general and process.size <= _MOST_DENSE_STATES:
-        return _Method(DenseChain(process, chosen), "matrix exponential")
-    if not general:
+def _methods(process: Process, chosen: Mask) -> _Methods:
+    def uniformization() -> _Solver:
         from relc.runtime.large.transient import SparseChain
 
-        return _Method(SparseChain(process, chosen), "uniformization")
-    if process.size > _MOST_GENERAL_STATES:
-        raise NumericError(
-            f"measures over time take at most {_MOST_GENERAL_STATES:,} states with these laws, but there are"
-            f" {process.size:,}; `erlang` laws have no such limit, and `relc simulate` can estimate them"
-        )
-    from relc.runtime.transient.general import GeneralProcess
+        return SparseChain(process, chosen)
 
-    return _Method(GeneralProcess(process, chosen), "Laplace inversion")
+    def inversion() -> _Solver:
+        from relc.runtime.transient.general import GeneralProcess
+
+        return GeneralProcess(process, chosen)
+
+    def marching() -> _Solver:
+        from relc.runtime.marching.refinement import MarchingProcess
+
+        return MarchingProcess(process, chosen, effort=_SECOND_CHOICE if len(methods) > 1 else 1.0)
+
+    if not process.clocks_in(process.running).any():
+        if process.size <= _MOST_DENSE_STATES:
+            return {"matrix exponential": cache(lambda: DenseChain(process, chosen))}
+        return {"uniformization": cache(uniformization)}
+    methods: _Methods = {}
+    if process.size <= _MOST_GENERAL_STATES:
+        methods["Laplace inversion"] = cache(inversion)
+    if not len(process.holding_edges()):
+        methods["time marching"] = cache(marching)
+    if not methods:
+        raise NumericError(
+            f"measures over time take at most {_MOST_GENERAL_STATES:,} states where such a clock is held, but there"
+            f" are {process.size:,}; `erlang` laws have no such limit, and `relc simulate` can estimate them"
+        )
+    return methods
+
+
+def _best(methods: _Methods, t: float, is_cumulative: bool) -> Estimate:
+    found, refusals = [], []
+    for name, solver in methods.items():
+        try:
+            shares = solver().time_in(t) if is_cumulative else solver().probability(t)
+        except NumericError as refusal:
+            refusals.append(refusal)
+            continue
+        found.append(_estimate(shares, t if is_cumulative else 1.0, name))
+        if shares.error <= _TARGET * min(shares.inside, shares.outside):
+            break
+    if not found:
+        raise refusals[0]
+    return min(found, key=lambda estimate: estimate.error)
 
 
 def _few_phases(process: Process) -> bool:
