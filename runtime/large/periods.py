@@ -8,13 +8,14 @@ import math
 from contextlib import suppress
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy.sparse import csr_array, diags_array, hstack
 from scipy.special import gammainc, gammaln, xlogy
 
 from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
 from relc.runtime.large.chains import FULL_BUDGET, stationary_large
 from relc.runtime.large.iteration import iterate
-from relc.runtime.large.sweeps import ALL, inflows, sweep_periods
+from relc.runtime.large.sweeps import ALL, inflows, sweep_entries, sweep_periods
 from relc.runtime.laws import Array, Deterministic, Law
 from relc.runtime.process import RATE, Balance, Process, totals
 from relc.runtime.quadrature import law_nodes, refine_until_stable
@@ -23,6 +24,7 @@ _MOST_VISITS = 160_000_000  # states × ticks
 _MOST_ENTRIES = 40_000_000
 _TRUNCATION = 1e-10
 _TRIAL_SWEEPS = 4
+_SEED = 1e-280  # in every state, so that no order of passes can wipe the start out
 
 
 def balance_by_ticks(process: Process) -> Balance:
@@ -76,6 +78,15 @@ class _Ticks:
             series[clock] = _tick_weights(self.process.laws[clock], pace, count)
         return series
 
+    def without_moving(self, series: Array) -> Array:
+        """For a fresh entry to each state: the time until it first moves, then the chance that its clock ends first."""
+        own = np.array([self.stay, np.zeros(len(self.stay))])
+        for clock in self.paces:
+            states = self.law == clock
+            stays, which = np.unique(self.stay[states], return_inverse=True)
+            own[:, states] = polyval(stays, series[clock, ::-1].T)[:, which]
+        return own.ravel()
+
 
 def _tick_weights(law: Law, pace: float, count: int) -> Array:
     def estimate(level: int) -> Array:
@@ -98,7 +109,7 @@ class _System:
         self._fresh = inflows(process.size, *ticks.fresh, taken=ALL)
         self._aged = inflows(process.size, *ticks.aged)
         self._visits = np.zeros((process.size, count))
-        self._sweeps = 0
+        self._own = ticks.without_moving(self._series)
         self._amounts = np.zeros(2 * process.size)
         if earlier:
             self._amounts[:], self._visits[:, : earlier._visits.shape[1]] = earlier._amounts, earlier._visits
@@ -115,6 +126,7 @@ class _System:
                 return self._through_embedded_chain(root)
         if not self.time.any():
             self.sweep(root)
+            self._amounts += _SEED
         for _ in range(_TRIAL_SWEEPS):
             self.sweep()
         if self.truncation() > _TRUNCATION:
@@ -130,13 +142,13 @@ class _System:
         return Balance(self.time, self.flow(), max(error, _TRUNCATION), method)
 
     def sweep(self, pinned: int = -1) -> None:
-        ticks = self._ticks
-        # Passes mostly follow the aged moves, which one pass then carries through a whole period.
-        self._sweeps += 1
-        for step in (ticks.direction, -ticks.direction)[: 1 + (self._sweeps % 8 == 1)]:
-            sweep_periods(
-                self._fresh, self._aged, ticks.stay, ticks.law, self._series, self._visits, self._amounts, pinned, step
-            )
+        ticks, visits, amounts = self._ticks, self._visits, self._amounts
+        # The costly pass follows the aged moves, which it then carries through a whole period.
+        if pinned < 0:
+            sweep_entries(self._fresh, self._own, visits, amounts, -ticks.direction)
+        # A pinned start must reach its neighbours on both sides, before it is freed.
+        for step in (-ticks.direction, ticks.direction)[pinned < 0 :]:
+            sweep_periods(self._fresh, self._aged, ticks.stay, ticks.law, self._series, visits, amounts, pinned, step)
 
     def scale(self, factors: Array | float) -> None:
         self._amounts.reshape(2, -1)[:] *= factors

@@ -144,7 +144,7 @@ def sweep_periods(
             entries += fresh.weight[edge] * amounts[fresh.source[edge]]
         entries = 1.0 if state == pinned else entries if entries > _FLUSH else 0.0
         if law[state] < 0:
-            amounts[state] = entries * stay[state]
+            amounts[state], flat[state * ticks] = entries * stay[state], entries
             continue
         # Four ticks at a time, in registers: rows are too short for vector instructions to pay.
         keep, here, carried, time, ends = stay[state], 0.0, entries, 0.0, 0.0
@@ -170,6 +170,22 @@ def sweep_periods(
             ends += a * weights[k] + b * weights[k + one] + c * weights[k + two] + d * weights[k + three]
             time += a * weights[j] + b * weights[j + one] + c * weights[j + two] + d * weights[j + three]
         amounts[state], amounts[size + state] = time, ends
+
+
+@njit(cache=True, fastmath={"contract"})
+def sweep_entries(fresh: Inflows, own: Array, visits: Array, amounts: Array, step: int) -> None:
+    """A cheap pass between two of `sweep_periods`: a change in a state's fresh entries acts on that state alone.
+
+    `own` holds the amounts that one entry gives there.
+    """
+    size, one = np.uint64(len(visits)), np.uint64(1)
+    for count in range(size):
+        state = np.uint64(count) if step > 0 else size - one - np.uint64(count)
+        entries = 0.0
+        for edge in range(fresh.first[state], fresh.first[state + one]):
+            entries += fresh.weight[edge] * amounts[fresh.source[edge]]
+        for place in (state, size + state):
+            amounts[place] = max(amounts[place] - visits[state, 0] * own[place], 0.0) + entries * own[place]
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"})
