@@ -247,3 +247,11 @@ def test_verdicts_show_as_a_table():
 
     verdicts = Verdicts(relc.loads("state 0\nstate 1\n0 -> 1 rate 2\nclaim mu[0] = 1/3").check())
     assert ">FAILS</td>" in verdicts._repr_html_()
+
+
+def test_sensitivity_with_two_closed_classes_of_several_states():
+    text = """param a = 1\nparam b = 3\nparam c = 4\nstate s\nstate x1: up\nstate x2\nstate y1: up\nstate y2
+    s -> x1 rate a\ns -> y1 rate b\nx1 -> x2 rate 1\nx2 -> x1 rate c\ny1 -> y2 rate 1\ny2 -> y1 rate 1
+    measure A = fraction(up)"""
+    # A = (a c/(1 + c) + b/2)/(a + b)
+    assert dict(relc.loads(text).sensitivity().derivatives["A"]) == close({"a": 0.9 / 16, "b": -0.3 / 16, "c": 0.01})

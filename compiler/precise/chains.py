@@ -66,7 +66,7 @@ class Elimination:
 
     def stationary(self, root: str) -> dict[str, Big]:
         """Visits to each state for each visit to a root; 0 outside its class."""
-        return self._substitute({}, {root: mp.one})
+        return self._substitute({}, dict.fromkeys(self.roots, mp.zero) | {root: mp.one})
 
     def _substitute(self, mass: Mapping[str, Big], found: dict[str, Big]) -> dict[str, Big]:
         for state, pivot, inward, _ in reversed(self._steps):
