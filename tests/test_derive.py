@@ -187,3 +187,11 @@ def test_lines_are_balanced_and_need_no_context(spec):
     lines = [line for part in parts if isinstance(part, Equation) for line in equation_lines(part, 20)]
     assert all(line.count("{") == line.count("}") and line.count(r"\left") == line.count(r"\right") for line in lines)
     assert not any("\\" in "".join(ziamath.Latex(line).mathml.itertext()) for line in lines[::8])
+
+
+def test_an_erlang_law_of_many_stages_is_not_factored():
+    text = """param a = 2\nparam x = 0.25\nparam y = 0.5\nparam z = 0.75\nclock g ~ erlang(40, mean=a)
+    state 0\nstate 1\nstate 2\nstate 3: failed
+    0 -> 1 rate x\n0 -> 0 on g\n1 -> 2 rate y + z\n1 -> 0 on g\n2 -> 3 rate z\n2 -> 0 on g\n3 -> 0 rate 1
+    measure MTSF = mean_time_to(failed)\n"""
+    assert pasted(text, particular=True)[0] == pytest.approx(dict(relc.loads(text).solve()), rel=1e-10)

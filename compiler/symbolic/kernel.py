@@ -13,7 +13,7 @@ from relc.dsl.model import Transition
 from relc.dsl.printer import show
 from relc.dsl.syntax import Kernel
 
-_LONGEST_FACTORED = 30  # symbols; factoring is slow on more
+_LONGEST_FACTORED = 30  # symbols, with powers written out as products; factoring is slow on more
 Route = tuple[str, ...]  # the states passed since a fresh start
 
 
@@ -137,6 +137,12 @@ def _terms(product: Formula) -> list[Formula]:
     return [product / longest * term for term in sympy.Add.make_args(longest)]
 
 
+def _size_without_powers(formula: Formula) -> int:
+    if formula.is_Pow and formula.exp.is_Rational:
+        return abs(formula.exp.p) * _size_without_powers(formula.base)
+    return 1 if formula.is_Symbol else sum(map(_size_without_powers, formula.args))
+
+
 @lru_cache(maxsize=1000)
 def _collected(terms: tuple[Formula, ...]) -> Formula:
     """A sum with one term for each value of the transform."""
@@ -145,6 +151,6 @@ def _collected(terms: tuple[Formula, ...]) -> Formula:
         weight, value = term.as_independent(LAPLACE, MEAN, sympy.exp, as_Add=False)
         groups[value] = groups.get(value, ZERO) + weight
     for value, weight in groups.items():
-        if 3 < size(weight) <= _LONGEST_FACTORED and weight.is_rational_function():
+        if size(weight) > 3 and _size_without_powers(weight) <= _LONGEST_FACTORED and weight.is_rational_function():
             groups[value] = min(weight, sympy.factor(weight), key=size)
     return sympy.Add(*(weight * value for value, weight in groups.items()))
