@@ -133,6 +133,9 @@ def test_first_passage_that_never_meets_the_second_clock():
         ("id_fans", "AF", 43),
         ("id_fans", "AR", 45),
         ("id_fans", "DT", 43),
+        ("gas_turbines", "A", 45),
+        ("gas_turbines", "AR", 49),
+        *(("gas_turbines", measure, 39) for measure in ("MI", "PI", "MJ")),  # their D alone
         ("power_factor", "MTSF", 27),
         ("plant_fans", "A", 53),
         ("plant_fans", "B", 52),
