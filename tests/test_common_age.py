@@ -227,3 +227,36 @@ def test_a_fixed_time_moves_smoothly_to_many_digits():
     step = Fraction(1, 10**20)
     low, high = (to_many_digits(model, "M", 50, T=1 + change) for change in (0, step))
     assert (high - low) / step == pytest.approx(math.exp(-1), rel=1e-15)
+
+
+def fixed_repair(extra):
+    return relc.loads(STANDBY.format(life="weibull(shape=2, scale=30)", repair="det(15)") + extra)
+
+
+def weibull_integral(weight, low, high):
+    return mp.quad(lambda t: weight(t) * 2 * t / 900 * mp.exp(-((t / 30) ** 2)), [low, high])
+
+
+@pytest.mark.parametrize("rate", [1e-13, 1e-3, 0.5])
+def test_an_atom_that_leads_to_a_state_with_a_rate_exit(rate):
+    """A common cause strikes at this rate, so MTSF is (1 - φ)/rate for the transform φ of the time without it."""
+    model = fixed_repair(f"0 -> 2 rate {rate}\n1 -> 2 rate {rate}")
+    with mp.workdps(40):
+        early, late = (weibull_integral(lambda t: mp.exp(-rate * t), *ends) for ends in ((0, 15), (15, 400)))
+        expected = float((1 - (early + late) * early / (1 - late)) / rate)
+    for found in (values(model), model.compile("MTSF").solve()):
+        assert found["MTSF"] == pytest.approx(expected, rel=1e-11)
+    assert float(to_many_digits(model, "MTSF")) == pytest.approx(expected, rel=1e-13)
+
+
+def test_an_atom_under_moments_and_discounts():
+    model = fixed_repair("measure S = sd_time_to(failed)\nmeasure D = total(1, until=failed, discount=0.003)")
+
+    def transform(s):
+        early, late = (weibull_integral(lambda t: mp.exp(-s * t), *ends) for ends in ((0, 15), (15, 400)))
+        return (early + late) * early / (1 - late)
+
+    _, first, second = mp.diffs(transform, 0, 2)
+    expected = {"S": float(mp.sqrt(second - first**2)), "D": float((1 - transform(0.003)) / 0.003)}
+    for found in (model.solve("S", "D"), model.compile("S", "D").solve()):
+        assert dict(found) == pytest.approx(expected, rel=1e-9)

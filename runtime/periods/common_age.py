@@ -188,7 +188,9 @@ def integrands(asked: Integration, ages: Ages, points: int) -> Iterator[tuple[in
             chances = [_accumulated(rule, inflows.pop(states[0]), initial[0])]
         else:
             gains = np.array([inflows.pop(state, 0) + np.zeros(shape, ages.times.dtype) for state in states])
-            is_live = (flow(1, BY_RATE, clocks) != 0).any(axis=1, keepdims=True)
+            # Where the clocks are surely over, x counts for nothing and can overflow. An atom has no width, yet counts.
+            survival = _joint_survival(ages, tuple(sorted(clocks)), products)
+            is_live = (survival != 0).any(axis=1, keepdims=True)
             chances = collocate(rule, ages.widths * is_live, links, exits, np.where(is_live, gains, 0), initial)
         for state, chance in zip(states, chances, strict=True):
             for cause in (*clocks, BY_RATE):
