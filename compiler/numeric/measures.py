@@ -57,15 +57,18 @@ class Measures(ExactEvaluator):
     """With ShiftedValues, every result of a solver is first moved by about its own error, to show what that does."""
 
     def __init__(self, engine: Engine, values: Values) -> None:
-        self._engine = engine
+        self.engine = engine
         self._values = values
         self._is_shifted = isinstance(values, ShiftedValues)
         self._known: dict[Expr, Real] = {}
         self._totals: dict[object, _Amounts] = {}
         self._shifts = 0
+        self.discretised: set[Expr] = set()  # the atoms whose error is more than rounding
+        self._open: list[Expr] = []  # those being computed
 
     def atom(self, node: Expr) -> Real:
         if node not in self._known:
+            self._open.append(node)
             try:
                 with np.errstate(over="raise", invalid="raise", divide="raise"):
                     self._known[node] = self._compute(node)
@@ -74,7 +77,14 @@ class Measures(ExactEvaluator):
                 raise error("no trustworthy answer: the numbers leave the range of doubles", node.span, fix) from None
             except NumericError as failure:
                 raise error(f"no trustworthy answer: {failure}", node.span) from None
+            finally:
+                self._open.pop()
+        self._mark(node in self.discretised)
         return self._known[node]
+
+    def _mark(self, is_discretised: bool) -> None:
+        if is_discretised:
+            self.discretised.update(self._open)
 
     def _compute(self, node: Expr) -> Real:
         values = self._values
@@ -95,13 +105,14 @@ class Measures(ExactEvaluator):
         if question.time:
             return self._over_time(question, question.time)
         if question.until and question == Question(Elapsed(), Horizon.TOTAL, until=question.until):
-            mean, relative_error, _ = self._engine.mean_time_to(question.until)
+            mean, relative_error, _ = self.engine.mean_time_to(question.until)
+            self._mark(relative_error > _SYSTEMATIC_ABOVE)
             return Fraction(mean) + self._shift(mean * relative_error) if math.isfinite(mean) else mean
         return self._total(question, node)
 
     def _earned(self, reward: Reward) -> tuple[Array | Mask, bool]:
         """What each state earns for a unit of time, or else each edge; and whether it is the edges."""
-        space = self._engine.space
+        space = self.engine.space
         match reward:
             case Elapsed():
                 return np.ones(space.process.size, dtype=bool), False
@@ -122,13 +133,13 @@ class Measures(ExactEvaluator):
         return self._weighted(amounts, earned, is_by_edge) / (1 if is_by_edge else _sum(amounts.time))
 
     def _total(self, question: Question, node: Expr) -> Real:
-        process, reward = self._engine.space.process, question.reward
-        rate, stop = discount_rate(self, question.discount), self._engine.stop(question.until)
+        process, reward = self.engine.space.process, question.reward
+        rate, stop = discount_rate(self, question.discount), self.engine.stop(question.until)
         earned, is_by_edge = self._earned(reward)
         if process.start[stop].any():
-            is_there = isinstance(reward, Reached) and process.start[self._engine.space.mask(reward.condition)].any()
+            is_there = isinstance(reward, Reached) and process.start[self.engine.space.mask(reward.condition)].any()
             return Fraction(int(is_there and not question.is_timed))
-        found = self._engine.totals(question.until, float(rate), question.is_timed)
+        found = self.engine.totals(question.until, float(rate), question.is_timed)
         if (key := (question.until, rate, question.is_timed)) not in self._totals:
             self._totals[key] = self._moved(found)
         amounts = self._totals[key]
@@ -166,15 +177,16 @@ class Measures(ExactEvaluator):
         """What a discretisation leaves open in a sum."""
         if not (found := amounts.found).alternatives:
             return 0.0
+        self._mark(True)
 
         def measure(time: Array, flow: Array) -> float:
             return float(_terms(flow if is_by_edge else time, earned).sum())
 
-        with self._engine.naming_clocks():
+        with self.engine.naming_clocks():
             return doubt(found.alternatives, measure(found.time, found.flow), measure)
 
     def _over_time(self, question: Question, when: Expr) -> Real:
-        time, engine, (reward, horizon, _, until, *_) = self.evaluate(when), self._engine, question
+        time, engine, (reward, horizon, _, until, *_) = self.evaluate(when), self.engine, question
         if not 0 <= time < math.inf:
             raise error(f"this time is {float(time):g}", when.span, "it must be finite, and 0 or more")
         if until and horizon is Horizon.AT:
@@ -197,7 +209,8 @@ class Measures(ExactEvaluator):
 
     def _estimated(self, estimate: "Estimate", whole: Real) -> Fraction:
         """The smaller of a value and its complement has the digits, so that 1 - survival(...) keeps them."""
-        self._engine.methods[estimate.method] = None
+        self.engine.methods[estimate.method] = None
+        self._mark(estimate.error > _SYSTEMATIC_ABOVE * min(estimate.value, estimate.complement))
         if estimate.value <= estimate.complement:
             return Fraction(estimate.value) + self._shift(estimate.error)
         return Fraction(whole) - Fraction(estimate.complement) + self._shift(estimate.error)
@@ -206,7 +219,7 @@ class Measures(ExactEvaluator):
     def _explicit(self) -> tuple[Structure, Values, dict[Transition, Real]]:
         from relc.compiler.rules.listing import listed
 
-        structure = listed(self._engine.structure, _MOST_KERNEL_STATES, "a kernel's entries take", self._values.given)
+        structure = listed(self.engine.structure, _MOST_KERNEL_STATES, "a kernel's entries take", self._values.given)
         values = Values(structure.model, self._values.given)
         values = ShiftedValues(values) if self._is_shifted else values
         weights = transition_weights(values)
@@ -214,7 +227,7 @@ class Measures(ExactEvaluator):
 
     @cached_property
     def _balance(self) -> _Amounts:
-        return self._moved(self._engine.balance)
+        return self._moved(self.engine.balance)
 
     def _moved(self, found: "Balance | Totals") -> _Amounts:
         bias = found.error if found.error > _SYSTEMATIC_ABOVE else 0.0

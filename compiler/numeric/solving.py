@@ -18,6 +18,8 @@ from relc.dsl.syntax import Expr, Name
 from relc.runtime.chains.elimination import NEGLIGIBLE
 
 REFINE_ABOVE, WARN_ABOVE = 1e-11, 1e-8  # relative errors
+_REFUSE_ABOVE = 0.05  # not even two digits are then known
+_NEGLIGIBLE_ERROR = 1e-100  # a value within this of 0 is 0 to any engineer
 _MOST_PRECISE_STATES = 200
 _QUADRATURE_GAIN = 1e-3  # an integrated law has only three more digits than doubles hold
 
@@ -65,21 +67,25 @@ def solve_with(engines: Engines, given: Mapping[str, Real], wanted: Iterable[str
     model = engines.structure.model
     names = list(model.measures if wanted is None else wanted)
     money = [term.value for term in model.money] if PROFIT in names else []
-    found, engine = approximate(engines, given, [*map(Name, names), *money])
+    found, evaluator = approximate(engines, given, [*map(Name, names), *money])
     found |= refine(engines.structure, given, doubtful(found))
     measures = {name: found[Name(name)] for name in names}
+    # A difference that only rounding leaves in doubt is 0 to all its terms' digits, which is an answer.
+    rough = {name: m for name, m in measures.items() if Name(name) in evaluator.discretised}
+    if useless := [_no_digit(model, name, m) for name, m in rough.items() if _is_useless(m)]:
+        raise RelcError(*useless)
     return Result(
         {name: _rounded(measure.value) for name, measure in measures.items()},
         {name: measure.error for name, measure in measures.items()},
         tuple(found[term] for term in money),
-        "; ".join(filter(None, engine.methods)) or "kernel",
+        "; ".join(filter(None, evaluator.engine.methods)) or "kernel",
         tuple(lost_digits(model, name, m) for name, m in measures.items() if not m.is_within(WARN_ABOVE)),
     )
 
 
 def approximate(
     engines: Engines, given: Mapping[str, Real], expressions: list[Expr]
-) -> tuple[dict[Expr, Approximation], Engine]:
+) -> tuple[dict[Expr, Approximation], Measures]:
     """By the engine alone. The error is what becomes of a value when each solver's results move by their own."""
     model = engines.structure.model
     values = Values(model, given)
@@ -100,7 +106,7 @@ def approximate(
                 value = plain.evaluate(node)
                 found[node] = Approximation(value, _spread(value, shifted, node))
         problems.raise_if_any()
-    return {node: found[node] for node in expressions}, engine
+    return {node: found[node] for node in expressions}, plain
 
 
 def doubtful(found: Mapping[Expr, Approximation]) -> dict[Expr, Approximation]:
@@ -122,8 +128,8 @@ def refine(
     for node, rough in found.items():
         with suppress(RelcError):
             value = fine.evaluate(node)
-            error = max(_distance(coarse.evaluate(node), value), rough.error * _QUADRATURE_GAIN if has_rule else 0.0)
-            refined[node] = Approximation(value if abs(float(value)) > error else 0.0, error)
+            doubt = max(_distance(coarse.evaluate(node), value), rough.error * _QUADRATURE_GAIN if has_rule else 0.0)
+            refined[node] = Approximation(value if abs(float(value)) > doubt else 0.0, doubt)
     return refined
 
 
@@ -143,6 +149,19 @@ def lost_digits(model: Model, name: str, found: Approximation, place: str = "") 
         model.measures[name].span,
         "a measure over time or with clocks of different ages can have fewer digits, and a difference of nearly equal"
         " numbers loses some; `relc simulate` is a check",
+    )
+
+
+def _is_useless(found: Approximation) -> bool:
+    return not found.is_within(_REFUSE_ABOVE) and found.error > _NEGLIGIBLE_ERROR
+
+
+def _no_digit(model: Model, name: str, found: Approximation) -> Diagnostic:
+    low, high = (float(found.value) + sign * 2 * found.error for sign in (-1, 1))
+    return Diagnostic(
+        f"no trustworthy answer: `{name}` is only known to lie between {low:.2g} and {high:.2g}",
+        model.measures[name].span,
+        "ask at a less extreme time, or for the terms of a difference one by one; `relc simulate` may estimate it",
     )
 
 

@@ -68,9 +68,14 @@ class CommonAge:
         self.fastest = float(leaving.max())
         if not is_feeding.all() and self.fastest * max(map(typical_time, race.laws)) > _MOST_JUMPS:
             raise NumericError("the rates are too fast beside clocks that end one by one")
-        self.first_panel = _FIRST_PANEL / max(1 / race.finest, self.fastest, 1 / max(map(typical_time, race.laws)))
+        self._first_panel = _FIRST_PANEL / max(1 / race.finest, self.fastest, 1 / max(map(typical_time, race.laws)))
         self._courses: dict[float, _Course] = {}
         self._at_breaks: dict[float, tuple[Array, Array]] = {}
+
+    def resolve(self, time: float) -> None:
+        """Starts again, if need be, with a first panel that is negligible beside this time."""
+        if self._first_panel > math.sqrt(_FIRST_PANEL) * time:
+            self._first_panel, self._courses = _FIRST_PANEL * time, {}
 
     def pieces(self, since: float, after: Array) -> Array:
         """The densities and the survivals, each `[clock, age]`."""
@@ -137,8 +142,8 @@ class CommonAge:
 
     def _course(self, since: float, until: float) -> "_Course":
         if since not in self._courses:
-            reached = self._fed(self.at_break(since)[0], *self.early(since, self.first_panel))
-            self._courses[since] = _Course(self.first_panel, reached)
+            reached = self._fed(self.at_break(since)[0], *self.early(since, self._first_panel))
+            self._courses[since] = _Course(self._first_panel, reached)
         course = self._courses[since]
         next_break = min((time - since for time in self.race.breaks if time > since), default=math.inf)
         while (low := course.edges[-1]) < until:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from relc.runtime.arrays import Array, Indices
-from relc.runtime.errors import NumericError
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.transient.laplace import filon
 from relc.runtime.transient.laplace.common_age import CommonAge, Links, products
@@ -41,8 +40,7 @@ class SharedBlock(Block):
         if not self._running(since, since).any():
             return None
         edges = self._octaves(length, line)
-        if edges[0] < 2**40 * age.first_panel:
-            raise NumericError("the time is too short beside clocks that end one by one")
+        age.resolve(float(edges[0]))
 
         def columns(x: Array) -> Array:
             return self._weighed(age.at(since, skipped + x), *age.pieces(since, skipped + x))
