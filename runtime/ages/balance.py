@@ -1,8 +1,8 @@
 """The balance of an unrolled process at one level of refinement.
 
-GMRES (Saad and Schultz, 1986) solves for the flows through the ports, which are the chain embedded at the starts of
-ages. Between its runs, aggregation (Koury, McAllister and Stewart, 1984) finds the weight of each state without
-subtraction, so that rare states keep their digits.
+GMRES (Saad and Schultz, 1986) solves for the flows through the ports that are not local, which are the chain embedded
+at the starts of ages. Between its runs, aggregation (Koury, McAllister and Stewart, 1984) finds the weight of each
+state without subtraction, so that rare states keep their digits.
 """
 
 from collections.abc import Callable
@@ -32,10 +32,14 @@ def aged_balance(process: Process, axes: Axes) -> Balance:
         time = _shares(process, np.ones(process.size), process.weight)
         return Balance(time, time[process.source] * process.weight)
     inner = inner_factors(equations)
-    entering, leaving = equations.entering.T.tocsr(), equations.leaving.T.tocsr()
+    is_far = ~equations.is_local
+    entering, leaving = equations.entering.T.tocsr()[:, is_far], equations.leaving.T.tocsr()[is_far]
+    port = equations.port[is_far]
+    # A state whose inflow underflows must still show how fast it is left, or it would hold what trickles in.
+    trickle = np.full(process.size, 1e10 * _TINY) @ equations.fresh
 
     def aggregated(flows: Array) -> tuple[Balance, Array]:
-        amounts = inner.solve(entering @ flows)
+        amounts = inner.solve(entering @ flows + trickle)
         # What is truly 0 comes out as a small amount of either sign.
         time, flow = np.maximum(abs(amounts @ equations.time), _TINY), amounts @ equations.flow
         factors = _shares(process, time, flow) / time
@@ -45,12 +49,12 @@ def aged_balance(process: Process, axes: Axes) -> Balance:
     def passed(flows: Array) -> Array:
         return leaving @ inner.solve(entering @ flows)
 
-    _, flows = aggregated(equations.entering @ equations.time.sum(axis=1))
+    _, flows = aggregated(entering.T @ equations.time.sum(axis=1))
     is_few = len(flows) <= _FEW_PORTS
     for attempt in range(_ROUNDS):
-        scale = np.full(len(flows), _TINY)
-        np.maximum.at(scale, equations.port, abs(flows))
-        improved, steps = _fixed_point(passed, flows, scale[equations.port], _FEW_STEPS if is_few else _MOST_STEPS)
+        scale = np.full(port[-1] + 1, _TINY)
+        np.maximum.at(scale, port, abs(flows))
+        improved, steps = _fixed_point(passed, flows, scale[port], _FEW_STEPS if is_few else _MOST_STEPS)
         if not steps:
             break
         if steps == _FEW_STEPS and is_few and not attempt:

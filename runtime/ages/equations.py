@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from relc.runtime.ages.galerkin import Axis, Entries, Instant, identity
-from relc.runtime.ages.mesh import Level, Scales, cuts
-from relc.runtime.ages.spans import END, Age, AgedProcess, Piece
+from relc.runtime.ages.mesh import Level, cuts
+from relc.runtime.ages.rhythms import Rhythms, Wave
+from relc.runtime.ages.spans import END, Age, AgedProcess, Piece, Span
 from relc.runtime.arrays import Array, Indices, totals
 from relc.runtime.process.process import RATE
 
@@ -20,8 +22,8 @@ _Factor = tuple[Entries, int, int]  # one age's matrix, and the strides of its r
 class Axes:
     """Every age at one level. Those that differ only in clocks that wait are one and the same."""
 
-    def __init__(self, scales: Scales, level: Level) -> None:
-        self._scales, self.level = scales, level
+    def __init__(self, waves: Mapping[Span, frozenset[Wave]], finest: float, level: Level) -> None:
+        self._waves, self._finest, self.level = waves, finest, level
         self._cuts: dict[object, Array] = {}
         self._axes: dict[object, Axis] = {}
 
@@ -30,9 +32,9 @@ class Axes:
         sizes = [1 if age.span.is_dated else (len(self._mesh(age)[1]) - 1) * self.level.order for age in process.ages]
         return sum(math.prod(sizes[age] for age in process.clock_sets[k]) for k in process.running.tolist())
 
-    def steps_in(self, time: float) -> int:
+    def steps_in(self, rhythms: Rhythms, time: float) -> int:
         """Time itself is cut as a fixed wait would be, and more finely, as that costs little."""
-        return len(cuts(time, (), frozenset(), self._scales, self.level)) + self.level.order - 1
+        return len(cuts(time, (), rhythms.waves_of_time(time), self._finest, self.level)) + self.level.order - 1
 
     def __getitem__(self, age: Age) -> Axis:
         if age.span.is_dated:
@@ -44,10 +46,10 @@ class Axes:
 
     def _mesh(self, age: Age) -> tuple[object, Array]:
         span = age.span
-        key = float(span.length), _ending(span.pieces), frozenset(piece.clock for piece in span.pieces)
+        key = float(span.length), _ending(span.pieces), self._waves[span]
         if key not in self._cuts:
             with np.errstate(all="ignore"):
-                self._cuts[key] = cuts(*key, self._scales, self.level)
+                self._cuts[key] = cuts(*key, self._finest, self.level)
         return key, self._cuts[key]
 
 
@@ -59,7 +61,8 @@ class Equations:
     """The unknowns x are a row, and x' = x (inner + leaving @ entering).
 
     A move that starts an age goes through a port, whose unknowns are those of the ages that go on. Without the
-    ports, ages only grow, and so `inner` is triangular but for small blocks.
+    ports, ages only grow, and so `inner` is triangular but for small blocks. A port is local if it starts the
+    shorter of two ages while the longer grows: a circle through such ports stays within one cell of the longer.
     """
 
     def __init__(self, process: AgedProcess, axes: Axes) -> None:
@@ -74,6 +77,7 @@ class Equations:
         self._ports: dict[tuple[int, int], int] = {}
         self._port_sizes: list[int] = []
         self._port_count = 0
+        self._is_local: list[bool] = []
 
         is_idle = (process.clock == RATE) & (process.source == process.target)
         is_idle &= process.clocks_in(process.kept) == process.clocks_in(process.running[process.source])
@@ -96,8 +100,10 @@ class Equations:
         self.leaving, self.entering = self._matrix("leaving", size, ports), self._matrix("entering", ports, size)
         self.time = self._matrix("time", size, process.size)
         self.flow = self._matrix("flow", size, len(process.source))  # for each jump, if a dated span ends
-        self.start = process.start @ self._matrix("fresh", process.size, size)
+        self.fresh = self._matrix("fresh", process.size, size)  # each state, with all its ages at 0
+        self.start = process.start @ self.fresh
         self.port = np.repeat(np.arange(len(self._port_sizes)), self._port_sizes)  # of each unknown of the ports
+        self.is_local = np.array(self._is_local, dtype=bool)[self.port]
 
     def _size(self, position: int) -> int:
         return math.prod(self._axis[age].size for age in self._process.clock_sets[position])
@@ -143,12 +149,15 @@ class Equations:
             self._add("inner", passage(new), rows, columns, weights)
         else:
             through = [(identity(axis[age].size), step, new[age]) for age, step in going.items()] + fresh
+            longest = max(new, key=lambda age: (axis[age].size, age not in going))
+            is_local = len(new) == 2 and longest in going and not process.ages[longest].is_held
             for column in columns.tolist():
                 if (column, kept) not in self._ports:
                     self._ports[column, kept] = self._port_count
                     self._add("entering", through, [self._port_count], [column])
                     self._port_sizes.append(self._size(kept))
                     self._port_count += self._size(kept)
+                    self._is_local.append(is_local)
             self._add("leaving", passage(going), rows, [self._ports[c, kept] for c in columns.tolist()], weights)
 
     def _add(self, name: str, factors: list[_Factor], rows: Any, columns: Any, weights: Array | None = None) -> None:

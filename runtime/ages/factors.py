@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import block_array, csc_array, csr_array, eye_array
+from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from relc.runtime.ages.equations import Equations
-from relc.runtime.arrays import Indices
+from relc.runtime.arrays import Indices, Mask
 from relc.runtime.errors import NumericError
 
 
@@ -33,18 +33,27 @@ class Factors:
 
 
 def inner_factors(equations: Equations) -> Factors:
-    """Of the equations up to the next port. There is hardly any fill."""
-    return Factors(-equations.inner, _growing(equations))
+    """Of the equations up to the next port that is not local. There is hardly any fill."""
+    matrix = _with_ports(equations, equations.is_local, 0.0, 0.0)
+    return Factors(matrix, _growing(equations, matrix))
 
 
 def whole_factors(equations: Equations, shift: complex, leak: float = 0.0) -> Factors:
-    """Of a shift less the whole generator, where each passage through a port loses a share."""
-    size, ports = equations.leaving.shape
-    inside = [shift * eye_array(size) - equations.inner, -equations.leaving]
-    matrix = block_array([inside, [-equations.entering, (1 + leak) * eye_array(ports)]])
-    return Factors(matrix, np.append(_growing(equations), size + np.arange(ports)))
+    """Of a shift less the whole generator, where each passage through a port that is not local loses a share."""
+    ports = np.argsort(~equations.is_local, kind="stable")
+    matrix = _with_ports(equations, ports, shift, leak)
+    near = equations.size + int(equations.is_local.sum())
+    return Factors(matrix, np.append(_growing(equations, matrix[:near, :near]), np.arange(near, matrix.shape[0])))
 
 
-def _growing(equations: Equations) -> Indices:
+def _with_ports(equations: Equations, ports: Indices | Mask, shift: complex, leak: float) -> Any:
+    inside = [shift * eye_array(equations.size) - equations.inner, -equations.leaving[:, ports]]
+    through = diags_array(1.0 + leak * ~equations.is_local[ports])
+    return block_array([inside, [-equations.entering[ports], through]], format="csr")
+
+
+def _growing(equations: Equations, matrix: Any) -> Indices:
     """scipy numbers strong components in reverse topological order. Any other order would only cost time."""
-    return np.argsort(-connected_components(equations.inner, connection="strong")[1], kind="stable")
+    within = np.full(matrix.shape[0], -1)
+    within[: equations.size] = connected_components(equations.inner, connection="strong")[1]
+    return np.lexsort((-within, -connected_components(abs(matrix), connection="strong")[1]))

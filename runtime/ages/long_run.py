@@ -8,8 +8,9 @@ import numpy as np
 from relc.runtime.ages.balance import aged_balance
 from relc.runtime.ages.equations import Axes
 from relc.runtime.ages.refinement import METHOD, ROUNDING, Refinement, require_settled
+from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.ages.spans import Age
-from relc.runtime.ages.unrolling import unroll
+from relc.runtime.ages.unrolling import unroll, unroll_in_step
 from relc.runtime.arrays import Array, Mask, totals
 from relc.runtime.chains.graphs import closed_classes, communicating_classes
 from relc.runtime.errors import EntangledClocks, NumericError
@@ -20,9 +21,10 @@ from relc.runtime.process.process import RATE, Alternative, Balance, Process, do
 
 class LongRun:
     def __init__(self, process: Process) -> None:
-        self._original, self._unrolled = process, unroll(process)
+        rhythms = Rhythms(process)
+        self._original, self._unrolled = process, unroll_in_step(process, rhythms) or unroll(process)
         aged = self._process = self._unrolled.process
-        self._refinement = Refinement(process, aged)
+        self._refinement = Refinement(process, aged, rhythms)
         self._classes = communicating_classes(aged.size, aged.source, aged.target)
         self._is_closed = closed_classes(self._classes, aged.source, aged.target)[self._classes]
         # Where two spans must end in turn, an edge can be impossible, and yet be given a small chance.

@@ -6,13 +6,14 @@ A wait that begins at a known time ends on a known date, and there the unknowns 
 import math
 from collections import defaultdict
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from relc.runtime.ages.equations import Axes, Equations
 from relc.runtime.ages.propagation import Propagation
 from relc.runtime.ages.refinement import METHOD, ROUNDING, Refinement, require_settled
+from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.ages.spans import END
 from relc.runtime.ages.unrolling import unroll
 from relc.runtime.arrays import Array, Mask
@@ -30,7 +31,8 @@ class OverTime:
 
     def __init__(self, process: Process, reward: Array | Mask, moves: Array | None) -> None:
         aged, origin, fired, other_orders = unroll(process, is_dated=True)
-        self._process, self._refinement = aged, Refinement(process, aged)
+        self._rhythms = Rhythms(process)
+        self._process, self._refinement = aged, Refinement(process, aged, self._rhythms)
         self._by_state, self._by_edge = reward[origin].astype(float), np.zeros(len(aged.source))
         if moves is not None:
             self._by_edge = fired @ moves
@@ -70,7 +72,8 @@ class OverTime:
             sides, steps = found[int(is_cumulative)], system[1].steps - before
             return np.array([sides.min() if self._is_share else sides[0]])
 
-        refined = self._refinement.settled(smaller, cost=lambda: min(7 + steps / 8, 300))
+        waves = self._rhythms.waves_of_time(min(t, float(max(self._waits))))  # the longest stretch with no date
+        refined = self._refinement.settled(smaller, lambda: min(7 + steps / 8, 300), waves)
         amount, error = max(float(refined.amounts[0]), 0.0), float(refined.errors[0])
         require_settled(error, max(amount, 1e-6 * whole))
         error += ROUNDING * amount
@@ -82,7 +85,7 @@ class OverTime:
         equations = Equations(self._process, axes)
         inside = equations.time @ self._by_state + equations.flow @ np.where(self._is_jump, 0, self._by_edge)
         rewards = np.array([inside, equations.time @ (1 - self._by_state)])
-        return equations, Propagation(equations, rewards, axes.steps_in), rewards
+        return equations, Propagation(equations, rewards, partial(axes.steps_in, self._rhythms)), rewards
 
     def _sides(
         self, equations: Equations, propagation: Propagation, rewards: Array, t: Fraction, dates: float

@@ -4,15 +4,14 @@ Each step is a subdiagonal Padé approximant of the exponential, as in the Radau
 for it (Ehle, 1969), so that the number of steps does not grow with rate × time.
 """
 
-import math
 from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from relc.runtime.ages.equations import Equations
 from relc.runtime.ages.factors import whole_factors
+from relc.runtime.ages.rhythms import pade
 from relc.runtime.arrays import Array
 
 _DEGREE, _MOST_DENSE = 6, 1000
@@ -20,10 +19,7 @@ _DEGREE, _MOST_DENSE = 6, 1000
 
 def _partial_fractions() -> list[tuple[complex, complex]]:
     """One of each conjugate pair of poles, with twice its residue."""
-    top, bottom = (
-        Polynomial([sign**k * math.comb(degree, k) / math.perm(2 * _DEGREE - 1, k) for k in range(degree + 1)])
-        for sign, degree in ((1, _DEGREE - 1), (-1, _DEGREE))
-    )
+    top, bottom = pade(_DEGREE)
     poles: list[complex] = bottom.roots().tolist()
     fractions = [(pole, complex(2 * top(pole) / bottom.deriv()(pole))) for pole in poles if pole.imag > 0]
     at_zero = -sum(residue / pole for pole, residue in fractions).real  # 1, but for rounding

@@ -1,14 +1,16 @@
 """Refines the ages until an answer settles, and estimates its error from the last changes."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from relc.runtime.ages.equations import Axes
-from relc.runtime.ages.mesh import LEVELS, scales_of
-from relc.runtime.ages.spans import AgedProcess
+from relc.runtime.ages.mesh import LEVELS, finest_detail
+from relc.runtime.ages.rhythms import Rhythms, Wave
+from relc.runtime.ages.spans import AgedProcess, Span
 from relc.runtime.arrays import Array
 from relc.runtime.errors import NotConverged, NumericError
 from relc.runtime.process.process import Process
@@ -38,26 +40,35 @@ def require_settled(error: float, amount: float) -> None:
 
 
 class Refinement:
-    def __init__(self, original: Process, process: AgedProcess) -> None:
-        scales = scales_of(original)
-        self._process, self._axes = process, cache(lambda level: Axes(scales, LEVELS[level]))
+    def __init__(self, original: Process, process: AgedProcess, rhythms: Rhythms) -> None:
+        beside: dict[Span, frozenset[int]] = {age.span: frozenset() for age in process.ages}
+        for numbers in process.clock_sets:
+            for age, other in permutations((process.ages[number] for number in numbers), 2):
+                beside[age.span] |= other.alive
+        waves = {span: rhythms.waves(span.pieces, float(span.length), clocks) for span, clocks in beside.items()}
+        self._waves = frozenset().union(*(felt for span, felt in waves.items() if not span.is_dated))
+        self._process, self._axes = process, cache(partial(Axes, waves, finest_detail(original)))
         counts = [sum(not process.ages[age].span.is_dated for age in ages) for ages in process.clock_sets]
         self._aim = _AIMS[max(counts, default=0) >= 3]
 
-    def settled(self, solve: Callable[[Axes], Array], cost: Callable[[], float] = lambda: 1.0) -> Refined:
-        """A finer level is tried while it is cheap for what it may gain. `cost` gives that of one unknown."""
+    def settled(
+        self, solve: Callable[[Axes], Array], cost: Callable[[], float] = lambda: 1.0, waves: Iterable[Wave] = ()
+    ) -> Refined:
+        """A finer level is tried while it is cheap for what it may gain. `cost` gives that of one unknown.
+
+        A level that blurs a wave, of the ages or among the further ones given, is never used.
+        """
+        levels = [level for level in LEVELS if not any(map(level.blurs, self._waves.union(waves)))]
         found: list[Array] = []
         refined, error = None, np.inf
-        for level in range(len(LEVELS)):
-            axes = self._axes(level)
+        is_affordable = len(levels) > 2 and cost() * self._axes(levels[2]).unknowns(self._process) <= MAX_AGE_UNKNOWNS
+        for axes in map(self._axes, levels if is_affordable else ()):
             size = cost() * axes.unknowns(self._process)
             if size > (MAX_AGE_UNKNOWNS if error > self._aim else _USUAL_UNKNOWNS):
                 break
             if error <= min(self._aim / 10, 1e-11 * max(size / 500, 1) ** 2.5):
                 break
-            if refined and level >= _PATIENCE and np.all(refined.errors > abs(refined.amounts)):
-                break
-            if not level and cost() * self._axes(2).unknowns(self._process) > MAX_AGE_UNKNOWNS:
+            if refined and len(found) >= _PATIENCE and np.all(refined.errors > abs(refined.amounts)):
                 break
             with np.errstate(all="ignore"):
                 try:
@@ -80,6 +91,8 @@ def _deviations(found: list[Array]) -> Array:
     """The last change can be small by chance, so the earlier ones count too, shrunk at the pace of convergence."""
     changes = np.diff(found[-4:], axis=0)[::-1]
     scale = np.maximum(np.max(np.abs(found[-4:]), axis=0), 1e-300)
-    sizes = np.max(abs(changes) / scale, axis=1) + 1e-300
-    pace = float(np.clip((sizes[0] / sizes[-1]) ** (1 / (len(sizes) - 1)), 0.1, 0.8))
-    return changes * (2 / (1 - pace) * pace ** np.arange(len(changes)))[:, None]
+    sizes = abs(changes) / scale + 1e-300
+    # Each amount has its own pace too, lest one that is mere noise should settle and speak for the rest.
+    shrinking = np.maximum(sizes[0] / sizes[-1], sizes[0].max() / sizes[-1].max())
+    pace = np.clip(shrinking ** (1 / (len(sizes) - 1)), 0.1, 0.8)
+    return changes * 2 / (1 - pace) * pace ** np.arange(len(changes))[:, None]

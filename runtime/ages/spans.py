@@ -47,6 +47,11 @@ class Age(NamedTuple):
     is_held: bool
 
     @property
+    def is_waiting(self) -> bool:
+        """Whether its clocks were held at the very instant at which it would have begun, so at known ages."""
+        return self.is_held and self.span.is_dated
+
+    @property
     def pieces(self) -> list[Piece]:
         return [piece for piece in self.span.pieces if piece.clock in self.alive]
 

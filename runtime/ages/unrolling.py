@@ -4,12 +4,14 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from relc.runtime.ages.instants import Clocks, Instants, Situation
+from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.ages.spans import END, Age, AgedProcess, Piece, Span
 from relc.runtime.arrays import Indices
 from relc.runtime.chains.graphs import sparse_matrix
@@ -45,6 +47,18 @@ class _Numbering(Generic[_Item], dict[_Item, int]):
 def unroll(process: Process, is_dated: bool = False) -> Unrolled:
     """With `is_dated`, the waits that begin at known times are kept apart. Raises EntangledClocks past a limit."""
     return _Unrolling(process, is_dated).result()
+
+
+def unroll_in_step(process: Process, rhythms: Rhythms) -> Unrolled | None:
+    """The same with each clock's age counted in whole periods of the rhythms that it feels, if it keeps step with them.
+
+    A life that begins with a period of tests then has no age of its own, however many periods it lasts.
+    """
+    clocks = np.unique(process.clock[process.clock != RATE]).tolist()
+    if rhythms.waves((Piece(clock, process.laws[clock], Fraction(0)) for clock in clocks), math.inf):
+        with suppress(EntangledClocks):
+            return _UnrollingInStep(process, rhythms).result()
+    return None
 
 
 class _Unrolling:
@@ -84,8 +98,9 @@ class _Unrolling:
         now = Situation(state, alive, alive, due)
 
         def add(trigger: int, edge: int | None, entries: _Entries, ended: Age | None = None) -> None:
-            going = [age for age in ages.values() if age is not ended]
-            loose = [] if ended is None else _at_end(ended)
+            going = [age for age in ages.values() if age is not ended and not age.is_waiting]
+            loose = [piece for age in ages.values() if age.is_waiting for piece in age.pieces]
+            loose += [] if ended is None else _at_end(ended)
             for target, kept, chance in self._arrivals(entries, going, loose, bool(ended and ended.span.is_dated)):
                 self.rows.append((source, target, trigger, kept, len(self.moves)))
                 self.weights.append(chance * (1.0 if edge is None else self.process.weight[edge]))
@@ -170,6 +185,35 @@ class _Unrolling:
                 counts += [(move, edge, chance * n) for edge, n in self.instants.fired(entry, favoured).items()]
         moves, edges, means = np.array(counts).reshape(-1, 3).T
         return sparse_matrix(means, moves.astype(int), edges.astype(int), (len(self.moves), len(self.process.source)))
+
+
+class _UnrollingInStep(_Unrolling):
+    """Raises EntangledClocks as soon as a clock falls out of step."""
+
+    def __init__(self, process: Process, rhythms: Rhythms) -> None:
+        self.rhythms = rhythms
+        super().__init__(process, is_dated=False)
+
+    def _leave(self, source: int, state: int, numbers: frozenset[int], due: Clocks) -> None:
+        running = self.instants.running(state)
+        ages = [age for age in map(self.ages.listed.__getitem__, numbers) if not age.is_waiting]
+        is_split = any(age.is_held and age.alive & running for age in ages)
+        pairs = itertools.permutations(ages, 2)
+        if is_split or any(self.rhythms.waves(age.span.pieces, math.inf, other.alive) for age, other in pairs):
+            raise EntangledClocks(state, running)
+        super()._leave(source, state, numbers, due)
+
+    def _grouped(self, state: int, pieces: list[Piece], is_dated: bool) -> Iterator[Age]:
+        """Pieces that begin together share an age, if they end at a break or feel a rhythm. Held ones wait."""
+        running = self.instants.running(state)
+        has_break = any(piece.length < math.inf and piece.clock in running for piece in pieces)
+        groups: dict[object, list[Piece]] = defaultdict(list)
+        for piece in sorted(pieces, key=lambda piece: piece.clock):
+            shares = piece.length < math.inf or (has_break and self.rhythms.waves([piece], math.inf))
+            groups["held" if piece.clock not in running else "shared" if shares else piece.clock].append(piece)
+        for key, group in groups.items():
+            span = Span(tuple(group), math.inf if key == "held" else min(p.length for p in group), key == "held")
+            yield Age(span, frozenset(piece.clock for piece in group), key == "held")
 
 
 def _at_end(age: Age) -> list[Piece]:
