@@ -22,11 +22,13 @@ from relc.dsl.model import (
     Model,
     MoneyTerm,
     Parameter,
+    Relation,
     Rule,
     StateVariable,
     Transition,
 )
 from relc.dsl.names import canonical
+from relc.dsl.namesakes import namesake_warnings
 from relc.dsl.parser import state_identifier, unquote
 from relc.dsl.resolver import Resolver, check_nesting
 from relc.dsl.scope import Scope
@@ -99,6 +101,8 @@ class _Checker:
             order = evaluation_order({**parameters, **lets, **clocks, **measures})
             labels = {name: labels[name] for name in evaluation_order(labels, Label)}
         self.problems.raise_if_any()
+        relations: tuple[Claim | Relation, ...] = (*claims, *(cutoff.where for cutoff in cutoffs if cutoff.where))
+        formulas = [*(m.value for m in measures.values()), *(side for r in relations for side in (r.left, r.right))]
         return Model(
             source=self.source,
             title=unquote(title),
@@ -120,6 +124,7 @@ class _Checker:
             figures=figures,
             cutoffs=cutoffs,
             warnings=(
+                *namesake_warnings(formulas, self.scope, measures),
                 *self._unused(deciding),
                 *misplaced_traits(self.by_kind["state"]),
                 *estimate_warnings({**parameters, **lets, **clocks}),

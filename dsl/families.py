@@ -13,11 +13,12 @@ from lark import Tree
 from relc.dsl import limits
 from relc.dsl.diagnostics import Problems, RelcError, error
 from relc.dsl.folding import TRUTHS, gathered, joined, over_family
-from relc.dsl.functions import OVER_FAMILIES
+from relc.dsl.functions import FUNCTIONS, NAMED_ARGUMENTS, OVER_FAMILIES
 from relc.dsl.indices import Constants
 from relc.dsl.names import canonical, member_name
 from relc.dsl.parser import KERNEL_KINDS, kernel_entry
 from relc.dsl.resolver import check_nesting
+from relc.dsl.scope import Scope
 from relc.dsl.source import Span
 from relc.dsl.syntax import (
     COMPARISONS,
@@ -25,6 +26,7 @@ from relc.dsl.syntax import (
     Call,
     Expr,
     Indexed,
+    Keyed,
     Name,
     Number,
     Operation,
@@ -35,11 +37,13 @@ from relc.dsl.syntax import (
     Unary,
     walk,
 )
-from relc.dsl.vocabulary import VALUE_KINDS
+from relc.dsl.vocabulary import DECLARED_KINDS
 
 Overrides = Mapping[tuple[str, str], Expr]  # a new value by the kind of statement and the canonical name
 
 _MAY_NEED_WORK = re.compile(r"\[|\bin\b|\bat\b")
+_WITH_MEASURES = ("measure", "revenue", "cost", "claim")
+_WITHOUT_MEASURES = ("S", "CONDITION", "v", "g", "event")  # kinds of argument
 
 
 class _Loops(NamedTuple):
@@ -49,6 +53,7 @@ class _Loops(NamedTuple):
     where: str = ""
     size: int = 1  # the product of their lengths
     is_study: bool = False  # a study's question must stay the same whatever the study varies
+    takes_measures: bool = False  # and so entries of the kernel
 
 
 class Expansion:
@@ -63,6 +68,20 @@ class Expansion:
             with problems.gather():
                 self._survey(statement)
         problems.raise_if_any()
+
+    @classmethod
+    def within(cls, scope: Scope) -> "Expansion":
+        """For the fragments that are about a checked model."""
+        expansion = cls(())
+        expansion.hidden = scope.hidden
+        spaces = dict.fromkeys(DECLARED_KINDS, scope.values) | {"label": scope.labels, "state": scope.states}
+        expansion._plain_names = {
+            (kind, canonical(name)) for kind, noun in DECLARED_KINDS.items() for name in spaces[kind].names(noun)
+        }
+        expansion._numbers_states = "variable" in scope.values.kinds or any(
+            map(str.isdigit, scope.states.names("state"))
+        )
+        return expansion
 
     @cached_property
     def constants(self) -> Constants:
@@ -93,11 +112,11 @@ class Expansion:
                 raise error("too many definitions lie behind this index", statement.span, "shorten the chain") from None
             self._expanded[id(statement)] = found
 
-    def fragment(self, parsed: Any) -> Any:
+    def fragment(self, parsed: Any, takes_measures: bool = False) -> Any:
         """A piece of a model given outside a file."""
         for expression in _expressions(parsed):
             check_nesting(expression)
-        return self._part(parsed, _Loops(is_study=True))
+        return self._part(parsed, _Loops(is_study=True, takes_measures=takes_measures))
 
     def _survey(self, statement: Statement) -> None:
         if len(statement.loops) > limits.MAX_NESTING:
@@ -120,7 +139,7 @@ class Expansion:
 
     def _instances(self, statement: Statement) -> Iterator[Statement]:
         is_empty = True
-        for loops in self._repeats(statement.loops, _Loops()):
+        for loops in self._repeats(statement.loops, _Loops(takes_measures=statement.kind in _WITH_MEASURES)):
             guard = statement.kind == "rule" and loops.values and self._expression(statement.parts[0], loops)
             if guard != TRUTHS[False]:  # its other parts may name members that do not exist
                 parts = (
@@ -157,10 +176,12 @@ class Expansion:
             raise error(message, place, "narrow the range, or count identical units with one variable")
         for k in range(low, high + 1):
             where = f"{outer.where}{', ' * bool(outer.where)}{name.name} = {k}"
-            yield from self._repeats(ranges[1:], _Loops({**outer.values, key: k}, where, size, outer.is_study))
+            yield from self._repeats(
+                ranges[1:], outer._replace(values={**outer.values, key: k}, where=where, size=size)
+            )
 
     def _whole(self, node: Expr, loops: _Loops, what: str) -> int:
-        node = self._expression(node, loops)
+        node = self._expression(node, loops._replace(takes_measures=False))
         if loops.is_study and (name := next((part for part in walk(node) if isinstance(part, Name)), None)):
             message = f"in a study's own formula, this {what} must be a number"
             raise error(message, name.span, "name the formula in the model, with `measure`")
@@ -176,7 +197,7 @@ class Expansion:
                 numbers = self._part(tuple(part.children), loops)
                 return Tree(part.data, [(self.constants.value(number), number.span) for number in numbers])
             case Tree():
-                loops = loops._replace(is_study=True) if part.data == "relation" else loops
+                loops = loops._replace(is_study=True, takes_measures=True) if part.data == "relation" else loops
                 return Tree(part.data, [self._part(item, loops) for item in part.children])
         return part
 
@@ -197,10 +218,11 @@ class Expansion:
             case Operation((word, *_), operands) if word in LOGICAL:
                 return replace(joined(word, (self._expression(operand, loops) for operand in operands)), span=span)
             case Call("if", (condition, *sides)) if len(sides) == 2:
-                if (test := self._expression(condition, loops)) in TRUTHS.values():
+                if (test := self._expression(condition, loops._replace(takes_measures=False))) in TRUTHS.values():
                     return self._expression(sides[test == TRUTHS[False]], loops)
                 return Call("if", (test, *self._part(tuple(sides), loops)), span=span)
-        written = gathered(node, replace(node.with_children(self._part(node.children, loops)), span=span))
+        children = tuple(self._expression(child, _inside(node, k, loops)) for k, child in enumerate(node.children))
+        written = gathered(node, replace(node.with_children(children), span=span))
         return replace(TRUTHS[truth], span=span) if (truth := self._truth(written, loops)) is not None else written
 
     def _truth(self, written: Expr, loops: _Loops) -> bool | None:
@@ -250,11 +272,21 @@ class Expansion:
         return member_name(node.stem, indices)
 
     def _is_plain_member(self, node: Indexed, loops: _Loops) -> bool:
-        """Whether p[1], which is no kernel entry, stands for a p1 that is declared as such."""
+        """Whether μ[1] stands for a μ1 that is declared as such. It does where it cannot be the kernel's."""
+        letter = canonical(node.stem)
+        has_form = len(node.indices) == (1 if letter == "μ" else 2) and (letter == "q") == (node.arguments is not None)
+        names_states = (isinstance(self._state(index, loops), Name) for index in node.indices)
+        if has_form and loops.takes_measures and (self._numbers_states or any(names_states)):
+            return False
         with suppress(RelcError):
-            if len(node.indices) == 1 and canonical(node.stem) != "μ":
-                return self._is_declared(self._member(node, loops), *VALUE_KINDS)
+            return self._is_declared(self._member(node, loops), *DECLARED_KINDS)
         return False
+
+    @cached_property
+    def _numbers_states(self) -> bool:
+        states = (s for s in self._statements if s.kind == "state" and not isinstance(s.parts[0], Indexed))
+        is_of_rules = any(s.kind == "var" for s in self._statements)
+        return is_of_rules or any(s.loops or isinstance(s.parts[0], Number) for s in states)
 
     def _state(self, index: Expr, loops: _Loops) -> Expr:
         written = self._expression(index, loops)
@@ -272,6 +304,16 @@ class Expansion:
     @cached_property
     def _plain_names(self) -> set[tuple[str, str]]:
         return {(s.kind, canonical(s.parts[0].name)) for s in self._statements if isinstance(s.parts[0], Name)}
+
+
+def _inside(node: Expr, place: int, loops: _Loops) -> _Loops:
+    """What encloses one of a node's children."""
+    kind = None
+    if isinstance(node, Keyed) and isinstance(node.key, str):
+        kind = NAMED_ARGUMENTS.get(node.key)
+    elif isinstance(node, Call) and node.function in FUNCTIONS and not place:
+        kind = FUNCTIONS[node.function].arguments[0]
+    return loops._replace(takes_measures=False) if kind in _WITHOUT_MEASURES else loops
 
 
 def _may_need_work(statement: Statement) -> bool:

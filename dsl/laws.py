@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
+from relc.dsl.advice import argument_advice
 from relc.dsl.diagnostics import error
 from relc.dsl.functions import ESTIMATES
 from relc.dsl.model import LawSpec
@@ -33,6 +34,13 @@ FAMILIES = {
     for name, kind in laws.FAMILIES.items()
 }
 _OTHER_NAMES = {"exponential": "exp", "deterministic": "det", "constant": "det", "fixed": "det", "pareto": "lomax"}
+_NORMAL = (
+    "a normal time can be negative; for a positive one of that mean and spread, write `lognormal(mean=..., sd=...)`"
+)
+_LACKING = dict.fromkeys(("normal", "norm", "gauss", "gaussian"), _NORMAL) | {
+    "weibull3": "write `shifted(DELAY, weibull(shape=..., scale=...))`",
+    "poisson": "the time between the events of a Poisson process is `exp(RATE)`",
+}
 
 
 def check_law(expression: Expr, resolver: Resolver) -> LawSpec:
@@ -46,14 +54,16 @@ def check_law(expression: Expr, resolver: Resolver) -> LawSpec:
     if name in ESTIMATES:
         raise error(f"`{name}` cannot stand here", expression.span, f"write {ESTIMATES[name]}")
     if name not in FAMILIES:
-        fix = suggestion(_OTHER_NAMES.get(name.lower(), name), FAMILIES, "laws")
+        fix = _LACKING.get(name.lower()) or suggestion(_OTHER_NAMES.get(name.lower(), name), FAMILIES, "laws")
         raise error(f"unknown law `{expression.function}`", expression.span, fix)
     if name == "mixture":
         return _mixture(expression, resolver)
     family, given = FAMILIES[name], _name_arguments(name, expression)
     form = next((form for form in family.forms if set(form) == set(given)), None)
     if form is None:
-        raise error(f"these arguments do not define a `{name}` law", expression.span, _forms(name))
+        advice = argument_advice(name, given, {key for form in family.forms for key in form})
+        fix = f"{'; '.join([*advice, _forms(name)])}. {family.description}"
+        raise error(f"these arguments do not define a `{name}` law", expression.span, fix)
     arguments = tuple(
         (key, (resolver.formula if family.domains.get(key) == "formula" else resolver.number)(given[key]))
         for key in form

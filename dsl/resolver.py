@@ -5,10 +5,12 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from relc.dsl import limits
+from relc.dsl.advice import AGEING, CHIEF_MEASURES, MEASURE_WORDS, MONEY_OVER_TIME, TIME_WORDS, unit_advice
 from relc.dsl.arguments import check_horizon, named_arguments
-from relc.dsl.diagnostics import Problems, RelcError, error
+from relc.dsl.diagnostics import Problems, RelcError, error, listing
 from relc.dsl.functions import ESTIMATES, FUNCTIONS, HORIZONS, NAMED_ARGUMENTS, RANGED, Allow, function_name
 from relc.dsl.names import closest, suggestion
+from relc.dsl.namesakes import how_to_mean, member_spelling, namesake
 from relc.dsl.parser import state_identifier
 from relc.dsl.scope import Scope
 from relc.dsl.source import Span
@@ -37,6 +39,7 @@ _WHERE_ALLOWED = {
     Allow.MEASURES: "measures can be used in `measure`, `revenue`, `cost` and `claim`, outside conditions",
     Allow.TIME: "functions of time can be used only in a claim about them, as in `claim q[0,1](t) = ...`",
 }
+_MONEY = ("profit", "revenue", "cost")
 
 
 def check_nesting(expression: Expr) -> None:
@@ -131,11 +134,9 @@ class Resolver:
         if symbol is None:
             raise self._unknown(node, allow)
         if symbol.kind == "clock":
-            raise error(
-                f"`{symbol.name}` is a clock, not a number",
-                node.span,
-                f"write `on {symbol.name}` for a transition that it fires, or `mean({symbol.name})` for its mean",
-            )
+            fix = f"write `on {symbol.name}` for a transition that it fires, or `mean({symbol.name})` for its mean"
+            unit = node.span and unit_advice(node.name, node.span)
+            raise error(f"`{symbol.name}` is a clock, not a number", node.span, f"{fix}; {unit}" if unit else fix)
         if symbol.kind == "variable":
             _require(Allow.VARIABLES, allow, f"the variable `{symbol.name}`", node.span)
             return Variable(symbol.name, span=node.span)
@@ -156,8 +157,18 @@ class Resolver:
         if self._scope.events.find(name):
             return error(f"`{name}` is an event, not a number", node.span, f"its rate is `frequency({name})`")
         splits = [(name[:k], name[k:]) for k in range(1, len(name))]
-        if product := next((pair for pair in splits if all(map(self._scope.values.find, pair))), None):
+        has_time = bool(allow & (Allow.TIME | Allow.AGE))
+        is_timed = name in TIME_WORDS or (name[-1:] == "t" and self._scope.values.find(name[:-1]))
+        if node.span and (unit := unit_advice(name, node.span)):
+            fix = unit
+        elif product := next((pair for pair in splits if all(map(self._scope.values.find, pair))), None):
             fix = f"for a product, write `{'*'.join(product)}`"
+        elif has_time and (is_timed or name == "T"):
+            fix = f"for a product, write `{name[:-1]}*t`" if name[1:] and name not in TIME_WORDS else "the time is `t`"
+        elif is_timed and Allow.MEASURES not in allow:
+            fix = f"{AGEING}; a fixed time is a `param`"
+        elif Allow.MEASURES in allow and len(name) > 2 and name.lower() in MEASURE_WORDS and not _same(name, known):
+            fix = f"declare it with `param` or `measure`; {MEASURE_WORDS[name.lower()]}"
         elif node.span and node.span.text.endswith("]"):
             fix = "keep the index within the family's range, or declare this member"
         elif meant := closest(name, known):
@@ -185,6 +196,10 @@ class Resolver:
             form = f"the form is `{function.form(node.function)}`"
             if kinds == ("S",) and count > 1 and not (function.named and isinstance(unnamed[-1], Number)):
                 form = "join labels with `or` or `and`, and list states in `states(...)`"
+            if name == "fraction" and count == 2 and self._is_number(unnamed[1]):
+                form = "it is for the long run; the chance at the time T is `probability(S, T)`"
+            elif name == "probability" and count == 1:
+                form += "; the chance in the long run is `fraction(S)`"
             raise comma_or(error(f"`{node.function}` has the wrong number of arguments", node.span, form), node)
         _refuse_hidden_comma(node)
         if function.named == HORIZONS:
@@ -210,6 +225,7 @@ class Resolver:
                 _require(Allow.VARIABLES, allow, "a condition on the state", node.span)
             return condition
         if kind == "v":
+            self._refuse_measures(node)
             return self._number(node, Allow.VARIABLES)
         if kind not in ("g", "event"):
             return self._number(node, allow)
@@ -218,10 +234,33 @@ class Resolver:
         if kind == "g" and (symbol := self._scope.values.find(node.name)) and symbol.kind == "variable":
             fix = f"its long-run mean is `average({node.name})`"
             raise error(f"`{node.name}` is a variable, not a clock", node.span, fix)
+        if kind == "g" and self._scope.labels.find(node.name) and not self._scope.values.find(node.name):
+            fix = f"the mean time to reach it is `mean_time_to({node.name})`, and its share `fraction({node.name})`"
+            raise error(f"`{node.name}` is a label, not a clock", node.span, fix)
         if kind == "event" and self._scope.labels.find(node.name) and not self._scope.events.find(node.name):
             fix = f"moves into it are `entries({node.name})`"
             raise error(f"`{node.name}` is a label, not an event", node.span, fix)
         return Name(self._scope.clock(node) if kind == "g" else self._scope.event(node), span=node.span)
+
+    def _is_number(self, node: Expr) -> bool:
+        if isinstance(node, Name):
+            return bool(self._scope.values.find(node.name)) and not self._scope.labels.find(node.name)
+        return isinstance(node, Number) and not self._scope.states.find(node.text)
+
+    def _refuse_measures(self, amount: Expr) -> None:
+        """What `total` and `average` take belongs to one state, and a measure to the whole process."""
+        for part in walk(amount):
+            if isinstance(part, Name) and not self._scope.labels.find(part.name):
+                symbol = self._scope.values.find(part.name)
+                name, is_measure = part.name, symbol.kind == "measure" if symbol else part.name in _MONEY
+            elif isinstance(part, Call) and part.function in FUNCTIONS:
+                name, is_measure = part.function, FUNCTIONS[part.function].need is Allow.MEASURES
+            else:
+                continue
+            if is_measure and not (self._scope.states.find(name) or self._scope.events.find(name)):
+                fix = "write a number that each state has, such as `if(up, 1, 0)`; to multiply, put the measure outside"
+                message = f"`{name}` belongs to the whole process, and this needs a number in the state"
+                raise error(message, part.span, MONEY_OVER_TIME if name in _MONEY else fix)
 
     def _density(self, node: Call, head: Name, allow: Allow) -> Expr:
         symbol = self._scope.values.use(head)
@@ -236,11 +275,17 @@ class Resolver:
             fix = "give it to a clock with `~`, or to a parameter with `= uncertain(LAW)`"
             raise error(f"`{node.function}` is a law, not a number", head.span, fix)
         if symbol is None:
-            usable = [name for name, function in reversed(FUNCTIONS.items()) if function.need in allow]
-            fix = "the natural logarithm is `log`" if head.name == "ln" else suggestion(head.name, usable, "functions")
-            raise error(f"unknown function `{head.name}`", head.span, fix)
+            raise error(f"unknown function `{head.name}`", head.span, _function_meant(head.name, allow))
         if symbol.kind != "clock":
-            raise error(f"`{head.name}` is not a function", head.span, f"for a product, write `{head.name}*(...)`")
+            fix = f"for a product, write `{head.name}*(...)`"
+            if symbol.kind == "measure":
+                meant = MONEY_OVER_TIME if head.name == "profit" else MEASURE_WORDS.get(head.name.lower())
+                fix = meant or f"a measure is one number, with its time in its own formula; {fix}"
+            elif [getattr(part, "name", "") for part in node.arguments] == ["t"] and not allow & (
+                Allow.MEASURES | Allow.AGE
+            ):
+                fix = AGEING
+            raise error(f"`{head.name}` is not a function", head.span, fix)
         _require(Allow.TIME, allow, f"the density `{symbol.name}(t)`", node.span)
         if len(node.arguments) != 1:
             raise error("a density takes one argument", node.span, f"write `{symbol.name}(t)`")
@@ -250,9 +295,17 @@ class Resolver:
         if (node.kind == "q") != (node.time is not None):
             fix = "write `q[i,j](t)`" if node.kind == "q" else "for a product, write `*` before the bracket"
             raise error("only `q[...]` is a function of time, and it always is", node.span, fix)
+        if Allow.MEASURES not in allow and (member := member_spelling(node)):
+            fix = f"declare `param {member} = VALUE`; or, if the kernel's entry is meant, use it in a `measure`"
+            raise error(
+                f"there is no `{member}`, and the kernel's `{node.kind}[...]` cannot be used here", node.span, fix
+            )
         _require(Allow.TIME if node.time else Allow.MEASURES, allow, f"`{node.kind}[...]`", node.span)
         if "variable" in self._scope.values.kinds:  # its states get their numbers when they are listed
             return replace(node, time=node.time and self._number(node.time, allow))
+        if (symbol := namesake(node, self._scope)) and not all(map(self._scope.states.find, node.path)):
+            message = f"`{node.kind}[...]` is the kernel's here, and names a state that does not exist"
+            raise error(message, node.span, how_to_mean(symbol, node))
         path = tuple(self._scope.state(Name(state, span=_find(state, node.span))) for state in node.path)
         return replace(node, path=path, time=node.time and self._number(node.time, allow))
 
@@ -288,6 +341,24 @@ class Resolver:
             node.span,
             "use labels, `states(...)` or comparisons, joined by `and`, `or` and `not`",
         )
+
+
+def _function_meant(name: str, allow: Allow) -> str:
+    usable = [name for name, function in reversed(FUNCTIONS.items()) if function.need in allow]
+    if name == "ln":
+        return "the natural logarithm is `log`"
+    if Allow.MEASURES not in allow:
+        is_measure = len(name) > 2 and name.lower() in MEASURE_WORDS
+        return _WHERE_ALLOWED[Allow.MEASURES] if is_measure else suggestion(name, usable, "functions")
+    words = (word for word in MEASURE_WORDS if len(word) > 4)  # a short one is near too many others
+    if meant := name.lower() if name.lower() in MEASURE_WORDS else closest(name, [*usable, *words]):
+        return MEASURE_WORDS.get(meant, f"did you mean `{meant}`?")
+    return f"the functions are {listing(dict.fromkeys([*CHIEF_MEASURES, *usable]))}"
+
+
+def _same(name: str, known: list[str]) -> bool:
+    """Whether one differs from it only in case."""
+    return name.lower() in map(str.lower, known)
 
 
 def _require(need: Allow, allow: Allow, what: str, span: Span | None) -> None:

@@ -82,9 +82,7 @@ def read_number(model: Model, option: str, text: str) -> Expr:
 def _read(model: Model, option: str, text: str, rule: str) -> Any:
     problems = Problems()
     resolver = Resolver(model.scope, problems)
-    expansion = Expansion(())
-    expansion.hidden = model.scope.hidden
-    parsed = expansion.fragment(parse_fragment(option, text, rule))
+    parsed = Expansion.within(model.scope).fragment(parse_fragment(option, text, rule), rule == "relation")
     if rule == "axis":
         model.parameter_named(parsed[0].name, parsed[0].span)  # for its advice
     checked = (

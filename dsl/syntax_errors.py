@@ -5,6 +5,7 @@ import unicodedata
 
 from lark import UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
+from relc.dsl.advice import unit_advice
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.names import closest
 from relc.dsl.source import Span
@@ -116,6 +117,9 @@ def explain(failure: UnexpectedInput, statement: Span, rule: str) -> RelcError:
         return _unknown_statement(statement, keyword, word, place)
     if (opening := _unclosed_bracket(statement)) and (not word or opening.line < place.line):
         return error("this bracket is never closed", opening, "close it before the next statement")
+    unit = re.match(r"(per +)?(\w+)", text[start:]) if before[-1:].isdigit() else None
+    if unit and (fix := unit_advice(unit[2], place, is_rate=bool(unit[1]))):
+        return error(f"a number cannot be followed by the unit `{unit.group()}`", place, fix)
     if advice := _habit(keyword if rule == "statement" else "", before, text[start:]) or _advice(
         word, before, expected
     ):

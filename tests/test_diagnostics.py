@@ -144,3 +144,44 @@ def test_habits_from_elsewhere_get_their_own_advice(line, said):
 def test_initial_after_the_colon_is_warned_of():
     (found,) = relc.loads(BASE.replace("1: failed", "1: failed, initial")).warnings
     assert "before the colon" in found.help
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("measure X = reliability(T)", "`survival(failed, T)`"),
+        ("measure X = Reliabilty(T)", "`survival(failed, T)`"),
+        ("measure R = R(T)", "`survival(failed, T)`"),
+        ("measure X = availability()", "`fraction(up)`"),
+        ("measure X = mttf()", "`mean_time_to(failed)`"),
+        ("measure X = MTTF", "`mean_time_to(failed)`"),
+        ("measure X = mean(failed)", "`mean_time_to(failed)`"),
+        ("measure X = xyz(up)", "`fraction`, `mean_time_to`, `survival`"),
+        ("measure X = fraction(up, T)", "`probability(S, T)`"),
+        ("measure X = probability(up)", "`fraction(S)`"),
+        ("measure X = survival(failed, t)", "did you mean `T`"),
+        ("0 -> 1 rate λ*t", "law(hazard="),
+        ("0 -> 1 rate λt", "law(hazard="),
+        ("0 -> 1 rate λ(t)", "law(hazard="),
+        ("clock h ~ exp(λ*t)", "law(hazard="),
+        ("clock h ~ law(hazard=λt)", "`λ*t`"),
+        ("clock h ~ weibull(shape=2, scale=3, location=1)", "`shifted(DELAY, weibull(...))`"),
+        ("clock h ~ weibull(β=2, eta=3)", "`beta` is `shape` here; `eta` is `scale`"),
+        ("clock h ~ weibull(alpha=2, beta=3)", "exp(-(t/scale)^shape)"),
+        ("clock h ~ exp(mttf=3)", "`mttf` is `mean`"),
+        ("clock h ~ normal(3, 1)", "`lognormal(mean=..., sd=...)`"),
+        ("cost 1\nmeasure X = total(profit, T)", "`total(if(up, 100, 0), T)`"),
+        ("measure X = average(fraction(up))", "a number in the state"),
+        ("param x = 6/year", "`let year = 8760`, and write `6/year`"),
+        ("param x = 6 per year", "`let year = 8760`, and write `6/year`"),
+        ("param x = 45 h", "`let hour = 1` and `let year = 8760`, and write `45*hour`"),
+        ("clock r ~ det(30min)", "`let minute = 1/60`"),
+        ('time "days"\nparam x = 2 weeks', "`let week = 7` and `let year = 365`"),
+        ("0 -> 1 rate h", "param h"),
+        ("0 -> 1 rate μ[1]", "`param μ1 = VALUE`"),
+        ("param μ7 = 1\ncost μ[7]", "write `μ7`"),
+    ],
+)
+def test_the_words_of_the_field_lead_to_the_right_model(line, said):
+    (found,) = diagnostics(f"{BASE}param T = 10\n{line}")
+    assert said in f"{found.message} {found.help}"

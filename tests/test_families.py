@@ -153,3 +153,57 @@ def test_a_mistake_that_all_members_share_is_shown_once():
     with pytest.raises(relc.RelcError) as failure:
         relc.loads(PARALLEL + "for k in 1..50: let c[k] = typo")
     assert len(failure.value.diagnostics) == 1
+
+
+NAMESAKES = "param μ1 = 4\nparam p0_1 = 0.25\nparam m0_1 = 3\nparam q0_1 = 5\nstate 0: up\nstate 1\n0 -> 1 rate 1\n"
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ("for k in 1..1: k -> 0 rate μ[k]", 4 / 5),
+        ("let r = mu[1]*p[0,1]\n1 -> 0 rate r", 1 / 2),
+        ("clock g ~ det(m[0,1])\n1 -> 0 on g", 1 / 4),
+        ("clock g ~ det(1)\n1 -> 0 on g prob p[0,1]\n1 -> 1 on g prob 1 - p[0,1]", 1 / 5),
+        ("1 -> 0 rate sum(k in 1..m[0,1]: k)", 6 / 7),
+    ],
+)
+def test_where_the_kernel_cannot_be_meant_brackets_give_the_parameter(lines, expected):
+    assert relc.loads(f"{NAMESAKES}{lines}\nmeasure A = fraction(up)").solve()["A"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected", "warned"),
+    [
+        ("μ[1]", 1 / 4, ["μ1"]),
+        ("p[0,1] + m[0,1]", 2, ["p0_1", "m0_1"]),
+        ("sum(k in 0..1: mu[k])", 5 / 4, ["μ1"]),
+        ("μ_{1} + p_{0,1} + p[0,1 via *] + mu[0]", 13 / 4, []),
+        ("q[0,1]", 5, []),
+        ("average(μ[1])", 4, []),
+        ("if(μ[1] > 1, 7, 8)", 7, []),
+        ("time_in(up, until=not up and μ[1] > 1)", 1, []),
+    ],
+)
+def test_in_a_measure_the_kernel_comes_with_a_warning(formula, expected, warned):
+    model = relc.loads(f"{NAMESAKES}1 -> 0 rate μ1\nmeasure X = {formula}")
+    assert model.solve()["X"] == pytest.approx(expected)
+    assert [found.message.split("`")[-2] for found in model.warnings if "kernel" in found.help] == warned
+
+
+def test_states_with_names_leave_numbers_to_the_parameters():
+    model = relc.loads("param μ1 = 4\nparam x = 1\nstate a\nstate b\na -> b rate x\nb -> a rate 2\ncost μ[1] + μ[b]")
+    assert (model.solve()["profit"], model.warnings) == (-4.5, ())
+    assert model.cutoff("x", where="x = μ[1]", between=(1, 9)).roots == pytest.approx((4,))
+
+
+def test_a_declared_cutoff_keeps_the_kernel():
+    (found,) = (w for w in relc.loads(NAMESAKES + "cutoff q0_1 where q0_1 = μ[1]").warnings if "kernel" in w.help)
+    assert found.span.text == "μ[1]"
+
+
+def test_a_condition_on_the_command_line_warns_of_the_kernel_too():
+    model = relc.loads(NAMESAKES + "1 -> 0 rate μ1\nmeasure mu0 = mu[0]")
+    assert not [found for found in model.warnings if "kernel" in found.help]
+    found = model.cutoff("q0_1", where="q0_1 = μ[1]", between=(0, 9))
+    assert (found.roots, "`μ1`" in found.warnings[0].message) == (pytest.approx((0.25,)), True)
