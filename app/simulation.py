@@ -5,16 +5,25 @@ import numbers
 import secrets
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
+from functools import cached_property
 
+from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.solving import solve_with
+from relc.compiler.regeneration import analyse
 from relc.compiler.simulation import Effort, simulate
-from relc.dsl.diagnostics import error
+from relc.compiler.values import Values
+from relc.dsl.diagnostics import Diagnostic, RelcError, error
 from relc.dsl.model import Model
 from relc.render.tables import Table, format_number
 from relc.render.units import measure_units
+from relc.runtime.errors import NumericError
+from relc.runtime.process.reduction import reduce
 from relc.runtime.simulation.estimates import Estimate
 from relc.studies.result import ByMeasure
 
 LEAST_BUDGET = 1e6
+_MOST_TRIED_STATES, _MOST_TRIED_WITH_CLOCKS = 100_000, 500  # so that trying `solve` adds little to a simulation
 
 
 class Simulation(ByMeasure):
@@ -30,7 +39,12 @@ class Simulation(ByMeasure):
         if executor is not None and not hasattr(executor, "submit"):
             raise error("the executor must be a `concurrent.futures.Executor` or a Dask client")
         self._model, self.seed = model, effort.seed
-        self._estimates, self.events, self.warnings = simulate(model, names, effort, executor)
+        advice, by_span = _SolveAdvice(model), {model.measures[name].span: [name] for name in names}
+        try:
+            self._estimates, self.events, warnings = simulate(model, names, effort, executor)
+        except RelcError as refusal:
+            raise RelcError(*(advice.added(found, names) for found in refusal.diagnostics)) from None
+        self.warnings = tuple(advice.added(w, by_span[w.span]) if w.span in by_span else w for w in warnings)
         self._values = {name: estimate.value for name, estimate in self._estimates.items()}
         self.intervals = {name: estimate.interval for name, estimate in self._estimates.items()}
         self.status = {name: _status(estimate, effort.precision) for name, estimate in self._estimates.items()}
@@ -52,6 +66,30 @@ class Simulation(ByMeasure):
         digits = min(12, 2 + math.ceil(math.log10(size / width))) if 0 < width < math.inf else 3
         shown = [format_number(number, digits=max(digits, 3)) for number in (value, low, high)]
         return shown[0], f"{shown[1]} to {shown[2]}", "" if status == "converged" else status
+
+
+class _SolveAdvice:
+    """Sends the user to `relc solve` only for measures that it has just answered."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def added(self, found: Diagnostic, names: Sequence[str]) -> Diagnostic:
+        with suppress(RelcError, NumericError):
+            if self._engines and not solve_with(self._engines, {}, names).warnings:
+                return found._replace(help=f"{found.help}{', or ' * bool(found.help)}use `relc solve`")
+        return found
+
+    @cached_property
+    def _engines(self) -> Engines | None:
+        """None unless an exact method applies to a process of modest size: any other can take long to refuse."""
+        with suppress(RelcError, NumericError):
+            engines = Engines(analyse(self._model))
+            if (process := engines.at(Values(self._model)).space.process).size <= _MOST_TRIED_STATES:
+                reduced = reduce(process)
+                most = _MOST_TRIED_STATES if reduced.method.startswith("Markov") else _MOST_TRIED_WITH_CLOCKS
+                return engines if reduced.process.size <= most else None
+        return None
 
 
 def checked_effort(seed: int | None, precision: float, budget: float) -> Effort:

@@ -181,7 +181,7 @@ class _Constants(ExactEvaluator):
 
     def atom(self, node: Expr) -> Real:
         if _is_simulated(node):
-            fix = "use a parameter there, or `relc solve`"
+            fix = "use a parameter there"
             raise error(
                 "a simulated value cannot be a time, a discount, a condition or the argument of `laplace`",
                 node.span,
@@ -238,9 +238,9 @@ class _Formulas(Evaluator[Estimate]):
 
 def _shortfalls(model: Model, estimates: dict[str, Estimate], effort: Effort) -> Iterator[Diagnostic]:
     for name, estimate in estimates.items():
-        span, fix = model.measures[name].span, "raise --budget, or use `relc solve`"
+        span, fix = model.measures[name].span, "raise --budget"
         if estimate.doubt:
-            fix = "use `relc solve`" if estimate.doubt == ENDLESS else fix
+            fix = "give that clock a finite mean, or ask about a finite time" if estimate.doubt == ENDLESS else fix
             yield warning(f"`{name}` has no trustworthy estimate: {estimate.doubt}", span, fix)
         elif not estimate.is_within(effort.precision):
             yield warning(f"`{name}` did not get within ±{100 * effort.precision:g}% on this budget", span, fix)

@@ -319,3 +319,21 @@ def test_dask_changes_nothing():
     with distributed.LocalCluster(n_workers=1, **settings) as cluster, distributed.Client(cluster) as client:
         for executor in (client, client.get_executor()):
             assert model.simulate(seed=3, executor=executor).intervals == model.simulate(seed=3).intervals
+
+
+def test_solve_is_advised_only_where_it_answers():
+    unit = "state 0: up\nstate 1\n0 -> 1 on a\n1 -> 0 rate 1\nmeasure A = fraction(up)\n"
+    unit += "clock a ~ weibull(shape=2, mean=9)\n"
+    # Four lives of different ages, for which there is no exact method.
+    plant = """
+    for k in 1..4: clock life[k] ~ weibull(shape=2, mean=9 + k)
+    for k in 1..4: clock repair[k] ~ lognormal(mean=1, sd=k)
+    for k in 1..4: var x[k]: 0..1
+    for k in 1..4: when x[k] == 0 -> x[k] = 1 on life[k]
+    for k in 1..4: when x[k] == 1 -> x[k] = 0 on repair[k]
+    measure A = fraction(sum(k in 1..4: x[k]) < 2)
+    """
+    for text, fix in ((unit, "raise --budget, or use `relc solve`"), (plant, "raise --budget")):
+        assert relc.loads(text).simulate(seed=1, precision=1e-6, budget=1e6).warnings[0].help == fix
+    with pytest.raises(relc.RelcError, match="use a parameter there, or use `relc solve`"):
+        relc.loads(unit + "measure P = probability(up, A)").simulate(seed=1)
