@@ -82,7 +82,7 @@ def test_a_parameter_that_decides_a_condition_can_be_swept():
 def test_break_even_has_two_roots():
     found = unit().cutoff("λ", between=(0, 100), vary={"x": [1, 5]})
     assert [row.roots for row in found.rows] == [close((24.1,)), close((4.1,))]
-    assert "profitable while λ < 24.1" in str(found)
+    assert "profitable while 0 ≤ λ < 24.1" in str(found)
     # 100μ/(0.1 + μ) = 4μ
     assert unit().cutoff("mu").roots == close((0, 24.9))
 
@@ -255,3 +255,36 @@ def test_sensitivity_with_two_closed_classes_of_several_states():
     measure A = fraction(up)"""
     # A = (a c/(1 + c) + b/2)/(a + b)
     assert dict(relc.loads(text).sensitivity().derivatives["A"]) == close({"a": 0.9 / 16, "b": -0.3 / 16, "c": 0.01})
+
+
+@pytest.mark.parametrize(
+    ("where", "between", "holds", "unanswered"),
+    [
+        ("x >= 1", (0, 3), "while 1 ≤ x ≤ 3", []),
+        ("x > 0", (0, 3), "while 0 < x ≤ 3", []),
+        ("x + 0*sqrt(x*(x - 1)) < 2", (0, 3), "while x = 0 or 1 ≤ x < 2; no answer for 0 < x < 1", [(0, 1)]),
+        ("x + 0*sqrt((x - 1)*(x - 2)) > -1", (0, 3), "0 ≤ x ≤ 1 or 2 ≤ x ≤ 3; no answer for 1 < x < 2", [(1, 2)]),
+        ("x + 0*sqrt((x - 1.501)*(x - 1.502)) > 1.5015", (0, 3), "for 1.501 < x < 1.502", [(1.501, 1.502)]),
+        ("sqrt(x) > 5", (-1, 3), "no answer for -1 ≤ x < 0; sqrt(x) > 5 for no other x in the range", [(-1, 0)]),
+        ("sqrt(x) < 5", None, "while x < 25", []),
+        ("max(0, x - 3) > 0", (0, 9), "3 < x ≤ 9; the sides are equal, to within their error, for 0 ≤ x ≤ 3", []),
+        ("(x - 2)^2 > 0", (0, 3), "to within their error, for x = 2", []),
+    ],
+)
+def test_a_cutoff_states_only_what_is_known(where, between, holds, unanswered):
+    found = unit().cutoff("x", where=where, between=between)
+    assert found.rows[0].holds.endswith(holds)
+    assert list(found._json()["rows"][0]["unanswered"]) == [pytest.approx(ends, abs=1e-9) for ends in unanswered]
+    assert sum("no answer" in each.message for each in found.warnings) == len(unanswered)
+
+
+def test_a_count_at_which_the_sides_are_equal_is_on_neither_side():
+    model = relc.loads(STANDBY.replace("det(10)", "erlang(k, rate=1)") + "param k = 2\nmeasure M = mean(g)")
+    (row,) = model.cutoff("k", where="M > 5").rows
+    assert row.holds == "M > 5 while 6 ≤ k ≤ 12; the sides are equal, to within their error, for k = 5"
+
+
+def test_an_optimum_beside_values_with_no_answer_says_so():
+    found = unit("measure Y = x + 0*sqrt(5 - x)").optimize("x", between=(0, 10), maximize="Y")
+    left_out, beside = found.warnings
+    assert (found.at, "to 10 had no answer" in left_out.help, "next to" in beside.message) == (close(5), True, True)

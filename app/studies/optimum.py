@@ -1,6 +1,7 @@
 """The value of one parameter that makes a measure largest or smallest."""
 
 import math
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Optimum(Tabulated):
                 response.raise_if_incurable(curve.point(points[-1]))
                 message = f"no value of `{parameter}` in the range gives an answer; {why}"
                 raise error(message, help="choose another range with --between")
-            self.warnings += (warning(f"part of the range was left out: {why}"),)
+            self.warnings += (warning(f"part of the range was left out: {why}", help=self._left_out()),)
 
         self._place = self._locate()
         self._best = curve.quantity.within(curve.point(float(self._place.value)), REFINE_ABOVE, Stage.ENGINE)
@@ -51,6 +52,19 @@ class Optimum(Tabulated):
             self.warnings += (lost_digits(structure.model, measure, self._best),)
         if self._place.error:
             self._warn_of_jump()
+        if invalid and self._is_beside_no_answer():
+            message = "the best value found is next to values with no answer"
+            self.warnings += (warning(message, help="if the model holds there, one of them may do better"),)
+
+    def _left_out(self) -> str:
+        groups = groupby(self._scan, key=lambda x: math.isnan(self._scan[x].value))
+        runs = [[f"{x:.4g}" for x in run] for is_invalid, run in groups if is_invalid]
+        places = (f"at {run[0]}" if run[0] == run[-1] else f"from {run[0]} to {run[-1]}" for run in runs)
+        return f"the values of {self._parameter} that were tried {' and '.join(places)} had no answer"
+
+    def _is_beside_no_answer(self) -> bool:
+        below, above = [x for x in self._scan if x < self.at][-1:], [x for x in self._scan if x > self.at][:1]
+        return any(math.isnan(self._scan[x].value) for x in below + above)
 
     def _warn_of_jump(self) -> None:
         """Beside a jump, the place as printed may lie on the wrong side of it."""

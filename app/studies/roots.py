@@ -1,10 +1,12 @@
 """Every place in a range where a curve changes sign or touches zero, with an estimate of its error."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from relc.compiler.numeric.solving import Approximation
 from relc.runtime.arrays import Array
@@ -13,19 +15,29 @@ from relc.studies.peaks import climb
 from relc.studies.response import Stage
 
 _TOLERANCE = 5e-11  # relative: ten digits
+_MOST_HOLES = 8  # found between the points of a scan
 
 
 class Stretch(NamedTuple):
-    """A part of the range in which the model is valid and the sign does not change."""
+    """A part of the range in which the model is valid and the sign does not change. Where it is 0, it is in doubt."""
 
     low: Approximation
     high: Approximation
     sign: int
 
 
+class Gap(NamedTuple):
+    """A part of the range with no answer. Its ends are the nearest values that have one, or those of the range."""
+
+    low: Approximation
+    high: Approximation
+    tried: tuple[float, ...]  # the points in it, in order
+
+
 class Roots(NamedTuple):
     roots: tuple[Approximation, ...]
     stretches: tuple[Stretch, ...]  # empty if the model is valid nowhere
+    gaps: tuple[Gap, ...]
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -36,7 +48,7 @@ class Roots(NamedTuple):
         return tuple(root.error for root in self.roots)
 
 
-def find_roots(curve: Curve, points: Array, whole: bool = False) -> Roots:
+def find_roots(curve: Curve, points: Array, whole: bool = False, holes: int = 0) -> Roots:
     """With `whole`, only the given points count, and a root is the first on the far side of a change."""
     roots: list[Approximation] = []
     stretches: list[Stretch] = []
@@ -48,18 +60,60 @@ def find_roots(curve: Curve, points: Array, whole: bool = False) -> Roots:
         if not whole:
             samples = dict(sorted((samples | dict(_dips(curve, samples))).items()))
         start = Approximation(min(samples), edges.get(min(samples), 0.0))
+        signed: list[Stretch] = []
         for (left, before), (right, after) in pairwise((x, y) for x, y in samples.items() if y):
             if (sign := _sign(before)) != _sign(after):
                 place = Approximation(left + 1, 0.0) if whole else _crossing(curve, left, right)
+                if not whole and math.isnan(curve.signed(float(place.value), Stage.COMPILED)) and holes < _MOST_HOLES:
+                    return find_roots(curve, np.union1d(points, [float(place.value)]), whole, holes + 1)
                 # Across a pole the sign changes too, but the sides are not equal.
                 if whole or abs(curve.signed(float(place.value), Stage.COMPILED)) <= max(abs(before), abs(after)):
                     roots.append(place)
-                stretches.append(Stretch(start, Approximation(left, 0.0) if whole else place, sign))
+                signed.append(Stretch(start, Approximation(left, 0.0) if whole else place, sign))
                 start = place
         last = next((y for y in reversed(samples.values()) if y), 0)
-        stretches.append(Stretch(start, Approximation(max(samples), edges.get(max(samples), 0.0)), _sign(last)))
+        signed.append(Stretch(start, Approximation(max(samples), edges.get(max(samples), 0.0)), _sign(last)))
+        stretches += (part for stretch in signed for part in _split_at_ties(curve, stretch, samples, whole))
         roots += (Approximation(x, 0.0 if whole else _doubt_of_touch(curve, x, samples)) for x in _touches(samples))
-    return Roots(tuple(sorted(roots)), tuple(stretches))
+    return Roots(tuple(sorted(roots)), tuple(stretches), tuple(_gaps(scan, edges)))
+
+
+def _gaps(scan: Sequence[tuple[float, float]], edges: dict[float, float]) -> Iterator[Gap]:
+    for is_invalid, run in groupby(range(len(scan)), key=lambda k: math.isnan(scan[k][1])):
+        if is_invalid:
+            inside = list(run)
+            ends = scan[max(inside[0] - 1, 0)][0], scan[min(inside[-1] + 1, len(scan) - 1)][0]
+            low, high = (Approximation(x, edges.get(x, 0.0)) for x in ends)
+            yield Gap(low, high, tuple(scan[k][0] for k in inside))
+
+
+def _split_at_ties(curve: Curve, stretch: Stretch, samples: dict[float, float], whole: bool) -> Iterator[Stretch]:
+    """Samples in a row that cannot be told from 0 do not share the sign of their neighbours."""
+    start, end, sign = stretch
+    inside = [x for x in samples if start.value <= x <= end.value]
+
+    def border(clear: float, tied: float) -> tuple[Approximation, Approximation]:
+        if whole:
+            return Approximation(clear, 0.0), Approximation(tied, 0.0)
+        place = Approximation(*_edge(lambda x: not _sign(curve.signed(x)), clear, tied, 20))
+        return place, place
+
+    for is_tied, run in groupby(range(len(inside)), key=lambda k: not samples[inside[k]]):
+        places = list(run)
+        first, last = places[0], places[-1]
+        if not (sign and is_tied and (whole or first < last)):
+            continue
+        if first:
+            clear, tied = border(inside[first - 1], inside[first])
+            yield Stretch(start, clear, sign)
+            start = tied
+        if last == len(inside) - 1:
+            yield Stretch(start, end, 0)
+            return
+        clear, tied = border(inside[last + 1], inside[last])
+        yield Stretch(start, tied, 0)
+        start = clear
+    yield Stretch(start, end, sign)
 
 
 def _samples(curve: Curve, points: Array, whole: bool) -> tuple[list[tuple[float, float]], dict[float, float]]:
@@ -84,10 +138,14 @@ def _edge_of_validity(curve: Curve, valid: float, invalid: float) -> tuple[float
         valid = 0.0
     if is_invalid(valid + (invalid - valid) * 1e-12):
         return valid, 0.0
-    for _ in range(40):
-        middle = (valid + invalid) / 2
-        valid, invalid = (valid, middle) if is_invalid(middle) else (middle, invalid)
-    return valid, abs(valid - invalid)
+    return _edge(is_invalid, valid, invalid, 40)
+
+
+def _edge(is_beyond: Callable[[float], bool], near: float, far: float, steps: int) -> tuple[float, float]:
+    for _ in range(steps):
+        middle = (near + far) / 2
+        near, far = (near, middle) if is_beyond(middle) else (middle, far)
+    return near, abs(near - far)
 
 
 def _dips(curve: Curve, samples: dict[float, float]) -> Iterator[tuple[float, float]]:
