@@ -139,7 +139,7 @@ def test_a_price_has_no_negative_cutoff():
     model = unit("param C1 = 5\nrevenue C1*(1 - A)")
     assert "profitable at any C1 ≥ 0" in str(model.cutoff("C1"))
     assert model.cutoff("C1").roots == close((-864,))
-    assert "profitable while -864" in str(model.cutoff("C1", between=(-1000, 0)))
+    assert "profitable while -864 < C1 ≤ 0" in str(model.cutoff("C1", between=(-1000, 0)))
 
 
 def test_a_derivative_under_periodic_inspection():
