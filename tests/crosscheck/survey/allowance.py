@@ -1,0 +1,34 @@
+"""Cutting work off by CPU time, which a busy machine does not stretch."""
+
+import signal
+import time
+from contextlib import contextmanager
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, so that no fallback in relc can take it for a method's failure."""
+
+
+def _stop(*_):
+    raise OutOfTime
+
+
+class Allowance:
+    """Seconds that several pieces of work share. A call into compiled code is let finish."""
+
+    def __init__(self, seconds):
+        self.seconds, self.spent = seconds, 0.0
+
+    @contextmanager
+    def spending(self):
+        if self.spent >= self.seconds:
+            raise OutOfTime
+        start, before = time.process_time(), signal.signal(signal.SIGPROF, _stop)
+        # It repeats, since Python drops what is raised within a finalizer or a callback.
+        signal.setitimer(signal.ITIMER_PROF, self.seconds - self.spent, 0.5)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            signal.signal(signal.SIGPROF, before)
+            self.spent += time.process_time() - start

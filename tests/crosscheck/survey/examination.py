@@ -1,0 +1,56 @@
+"""Holding `solve` to each second opinion, on one model."""
+
+import math
+import traceback
+from typing import NamedTuple
+
+import relc
+from crosscheck.survey.allowance import Allowance, OutOfTime
+from crosscheck.survey.opinions import OPINIONS, solve
+
+LIMIT = 10  # seconds of CPU for all of a model's measures, in `solve` and again in each opinion
+
+
+class Finding(NamedTuple):
+    command: str
+    about: str  # a measure, or a group of them
+    verdict: str  # "answered" by solve, "agrees", "unchecked", "refused", "slow" or "wrong"
+    detail: str = ""
+
+
+def examine(subject, groups=None, limit=LIMIT):
+    """The findings, and the seconds that each command took."""
+    allowances, found = {command: Allowance(limit) for command in ("solve", *OPINIONS)}, []
+
+    def attempt(command, group, function, *arguments):
+        try:
+            with allowances[command].spending():
+                return function(*arguments)
+        except OutOfTime:
+            found.append(Finding(command, group, "slow"))
+        except relc.RelcError as refusal:
+            found.append(Finding(command, group, "refused", str(refusal).splitlines()[0].partition("error: ")[2]))
+        except Exception:
+            found.append(Finding(command, group, "wrong", traceback.format_exc(limit=-3)))
+        return None
+
+    relc.loads(subject.nudged)  # a slip of the generator must not pass for a refusal
+    for group, names in subject.groups.items():
+        if (groups and group not in groups) or not (solved := attempt("solve", group, solve, subject.text, names)):
+            continue
+        found += [_stated(name, value) for name, value in solved.items()]
+        for command, opinion in OPINIONS.items():
+            if (other := attempt(command, group, opinion, subject, solved)) is not None:
+                found += [_compared(command, name, solved[name], other.get(name)) for name in names]
+    return found, {command: allowance.spent for command, allowance in allowances.items()}
+
+
+def _stated(name, solved):
+    is_number = not math.isnan(solved.value) and 0 <= solved.error < math.inf
+    return Finding("solve", name, "answered" if is_number else "wrong", f"is {solved}")
+
+
+def _compared(command, name, solved, other):
+    if other is None:
+        return Finding(command, name, "unchecked")
+    return Finding(command, name, "agrees" if solved.agrees(other) else "wrong", f"is {other}, but {solved} by solve")

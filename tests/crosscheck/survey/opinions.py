@@ -1,0 +1,73 @@
+"""Second opinions. Each takes a subject and what `solve` said of some measures, and gives its own values."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import relc
+from crosscheck.survey.subjects import NUDGE
+
+BUDGET, PRECISION = 2e6, 0.01
+
+
+class Value(NamedTuple):
+    value: float
+    error: float
+
+    def __str__(self):
+        return f"{self.value:.12g} ± {self.error:.2g}"
+
+    def agrees(self, other):
+        return math.isclose(self.value, other.value, rel_tol=1e-9, abs_tol=self.error + other.error)
+
+
+def solve(text, names):
+    solution = relc.loads(text).solve(*names)
+    return {name: Value(solution[name], solution.errors[name]) for name in names}
+
+
+def simulated(subject, solved):
+    """A miss by four standard deviations counts only if a fresh run, ten times as long, misses by six."""
+    found = _simulate(subject, solved, effort=1, half_widths=2)
+    doubted = [name for name in found if not found[name].agrees(solved[name])]
+    again = _simulate(subject, doubted, effort=10, half_widths=3) if doubted else {}
+    return {name: value for name, value in found.items() if name not in doubted} | again
+
+
+def _simulate(subject, names, effort, half_widths):
+    run = relc.loads(subject.text).simulate(
+        *names, seed=effort, precision=PRECISION / math.sqrt(effort), budget=BUDGET * effort
+    )
+    return {
+        name: Value(run[name], 0 if run.status[name] == "exact" else half_widths * (high - low) / 2)
+        for name, (low, high) in run.intervals.items()
+        if run.status[name] != "unresolved"
+    }
+
+
+def nudged(subject, solved):
+    """Infinite values are left out, since a nudge can end an endless wait."""
+    finite = [name for name in solved if not math.isinf(solved[name].value)]
+    found = solve(subject.nudged, finite) if finite else {}
+    return {name: Value(x, error + _true_shift(name, solved)) for name, (x, error) in found.items()}
+
+
+def _true_shift(name, solved):
+    """A bound on what a nudge really changes: its chance within the time that matters, times what is then lost."""
+    x = abs(solved[name].value)
+    if name == "spread":
+        variance = 10 * NUDGE * (solved["T"].value + x) ** 3
+        return math.hypot(x, math.sqrt(variance)) - x
+    return NUDGE * (10 * x * x + 1e6 * x + 1e5)
+
+
+def compiled(subject, solved):
+    """It states no error, but warns where it loses digits."""
+    solver = relc.loads(subject.text).compile(*solved)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = solver.solve()
+    return {} if caught else {name: Value(found[name], 0) for name in solved}
+
+
+OPINIONS = {"simulate": simulated, "nudged": nudged, "compile": compiled}

@@ -1,0 +1,63 @@
+"""What the survey needs of a model, and a way to write one of listed states."""
+
+from typing import NamedTuple
+
+from crosscheck.measures import texts
+
+NUDGE = 1e-13
+# Groups are asked for apart, so that a refusal of one does not hide the others.
+GROUPS = {
+    "long run": ("U", "V", "E"),
+    "passage": ("T", "spread"),
+    "discounted": ("lost", "fees"),
+    "over time": ("R", "P", "D"),
+}
+
+
+class Subject(NamedTuple):
+    text: str
+    nudged: str  # the same, with a rate of NUDGE out of each state
+    groups: dict  # the names of its measures
+
+
+class Move(NamedTuple):
+    source: int | str
+    target: int | str
+    by: str | float  # a clock or a rate
+    restarts: tuple = ()
+    prob: float = 1
+
+    def line(self, is_counted=False):
+        cause = f"on {self.by}" if isinstance(self.by, str) else f"rate {self.by}"
+        options = [
+            f" prob {self.prob}" * (self.prob < 1),
+            f" restart {', '.join(self.restarts)}" * bool(self.restarts),
+            " count visit" * is_counted,
+        ]
+        return f"{self.source} -> {self.target} {cause}{''.join(options)}"
+
+
+def rounded(number):
+    return float(f"{number:.3g}")
+
+
+def alive(state, moves, holds):
+    """The clocks that run or are held in a state."""
+    return {move.by for move in moves if move.source == state and isinstance(move.by, str)} | {*holds.get(state, ())}
+
+
+def written(rng, laws, moves, holds, failed, horizon):
+    """The first move starts in the initial state. `holds` has the clocks that each state pauses."""
+    states, counted = list(dict.fromkeys(move.source for move in moves)), rng.choice(moves)
+    # Measures over time cost more than all the others together.
+    groups = {group: names for group, names in GROUPS.items() if group != "over time" or rng.random() < 0.25}
+    lines = [f"param horizon = {horizon:.7g}", *(f"clock {clock} ~ {law}" for clock, law in laws.items())]
+    for state in states:
+        held = f" hold {', '.join(holds[state])}" if holds.get(state) else ""
+        lines.append(f"state {state}{held}{': failed' * (state in failed)}")
+    lines += [move.line(move is counted) for move in moves]
+    lines += [f"measure {name} = {text}" for names in groups.values() for name, text in texts(names).items()]
+    # A nudge starts the whole process afresh. Any other move could shift a calendar, and so the long run, for good.
+    first = alive(states[0], moves, holds)
+    nudges = [Move(state, states[0], NUDGE, tuple(sorted(first & alive(state, moves, holds)))) for state in states]
+    return Subject("\n".join(lines), "\n".join(lines + [nudge.line() for nudge in nudges]), groups)
