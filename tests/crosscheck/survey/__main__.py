@@ -65,7 +65,9 @@ def main(arguments=None):
     parser.add_argument("first", type=int, help="the first seed")
     parser.add_argument("last", type=int, help="the last seed")
     parser.add_argument("--kind", action="append", choices=KINDS, help="just this kind of model")
-    parser.add_argument("--group", action="append", choices=GROUPS, help="just these measures")
+    parser.add_argument(
+        "--group", action="append", choices=GROUPS, help="these measures, in place of those that each model draws"
+    )
     parser.add_argument("--limit", type=float, default=LIMIT, help="seconds of CPU for a model in each command")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="worker processes")
     parser.add_argument("--verbose", action="store_true", help="print every value, and the reason for each refusal")

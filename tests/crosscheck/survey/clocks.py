@@ -1,7 +1,7 @@
 """Up to five states and two or three clocks of any laws, most of them with atoms or edges."""
 
 from crosscheck.laws import GENERAL, STAGED
-from crosscheck.survey.subjects import Move, alive, written
+from crosscheck.survey.subjects import Move, alive, one_group, written
 
 # Each has a place for about its mean.
 ABRUPT = [
@@ -24,14 +24,18 @@ def several_clocks(rng):
     moves = []
     while not {move.by for move in moves}.issuperset(clocks):
         moves = [move for state in range(size) for move in _exits(rng, state, size, clocks)]
-    holds = {s: [c for c in clocks if c not in alive(s, moves, {}) and rng.random() < 0.2] for s in range(1, size)}
-    # Clocks that always start together have methods of their own.
-    chance = rng.choice([0, 0.2, 0.2, 1])
+    # Clocks that always start together have methods of their own, which are fast enough for every question.
+    together = rng.random() < 0.4
+    idle = {state: [c for c in clocks if c not in alive(state, moves, {})] for state in range(1, size)}
+    holds = {} if together else {state: [c for c in idle[state] if rng.random() < 0.2] for state in idle}
     for k, move in enumerate(moves):
-        kept = (alive(move.source, moves, holds) & alive(move.target, moves, holds)) - {move.by}
-        moves[k] = move._replace(restarts=tuple(clock for clock in sorted(kept) if rng.random() < chance))
+        after = alive(move.target, moves, holds)
+        kept = (alive(move.source, moves, holds) & after) - {move.by}
+        restarts = [clock for clock in sorted(kept) if (kept < after if together else rng.random() < 0.15)]
+        moves[k] = move._replace(restarts=tuple(restarts))
     laws = {clock: _law(rng, mean) for clock, mean in zip(clocks, means, strict=True)}
-    return written(rng, laws, moves, holds, {size - 1}, max(means) * rng.uniform(1, 6))
+    asked = ("long run", "passage", "discounted") if together and rng.random() < 0.85 else one_group(rng)
+    return written(rng, laws, moves, holds, {size - 1}, max(means) * rng.uniform(1, 6), asked)
 
 
 def _law(rng, mean):

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import relc
 from crosscheck.survey.allowance import Allowance, OutOfTime
 from crosscheck.survey.opinions import OPINIONS, solve
+from crosscheck.survey.subjects import GROUPS
 
-LIMIT = 10  # seconds of CPU for all of a model's measures, in `solve` and again in each opinion
+LIMIT = 10  # seconds of CPU for all of a model's measures, in `solve`
+PATIENCE = 60  # the same in each opinion: ample, since to cut off a confirming run would hide a fault
 
 
 class Finding(NamedTuple):
@@ -20,7 +22,8 @@ class Finding(NamedTuple):
 
 def examine(subject, groups=None, limit=LIMIT):
     """The findings, and the seconds that each command took."""
-    allowances, found = {command: Allowance(limit) for command in ("solve", *OPINIONS)}, []
+    allowances, found = {"solve": Allowance(limit)} | {command: Allowance(PATIENCE) for command in OPINIONS}, []
+    allowances["nudged"] = Allowance(limit)
 
     def attempt(command, group, function, *arguments):
         try:
@@ -35,12 +38,15 @@ def examine(subject, groups=None, limit=LIMIT):
         return None
 
     relc.loads(subject.nudged)  # a slip of the generator must not pass for a refusal
-    for group, names in subject.groups.items():
-        if (groups and group not in groups) or not (solved := attempt("solve", group, solve, subject.text, names)):
+    for group in groups or subject.asked:
+        names = GROUPS[group]
+        if not (solved := attempt("solve", group, solve, subject.text, names)):
             continue
         found += [_stated(name, value) for name, value in solved.items()]
         for command, opinion in OPINIONS.items():
-            if (other := attempt(command, group, opinion, subject, solved)) is not None:
+            if command == "nudged" and allowances["solve"].spent > limit / 4:  # it would double the longest runs
+                found.append(Finding(command, group, "unchecked"))
+            elif (other := attempt(command, group, opinion, subject, solved)) is not None:
                 found += [_compared(command, name, solved[name], other.get(name)) for name in names]
     return found, {command: allowance.spent for command, allowance in allowances.items()}
 

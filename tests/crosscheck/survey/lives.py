@@ -1,6 +1,6 @@
 """A part with a long and narrow life, whose failure stays hidden until the next of many tests."""
 
-from crosscheck.survey.subjects import Move, rounded, written
+from crosscheck.survey.subjects import Move, one_group, rounded, written
 
 # Each has places for about its mean and its spread.
 LIVES = [
@@ -13,7 +13,7 @@ LIVES = [
     "mixture(0.1: exp(mean={m}), 0.9: lognormal(mean={m}, sd={s}))",
 ]
 PERIODS = [
-    *["det({p})"] * 5,
+    *["det({p})"] * 9,
     "uniform(0.98*{p}, 1.02*{p})",
     "lognormal(mean={p}, sd={p}/50)",
     "gamma(shape=2.5, mean={p})",
@@ -22,7 +22,7 @@ PERIODS = [
 
 def narrow_life(rng):
     period = rng.choice([24, 168, 730, 2190])
-    mean, spread = rounded(period * 10 ** rng.uniform(1, 2.3)), rounded(period * 10 ** rng.uniform(-1, 0.3))
+    mean, spread = rounded(period * 10 ** rng.uniform(1.4, 2.3)), rounded(period * 10 ** rng.uniform(-1, 0))
     laws = {"life": rng.choice(LIVES).format(m=mean, s=spread), "c": rng.choice(PERIODS).format(p=period)}
     moves, holds, failed = [Move("ok", "hidden", "life")], {}, {"hidden"}
     if rng.random() < 0.4:
@@ -47,4 +47,4 @@ def narrow_life(rng):
             moves.append(Move("repair", "repair", "c"))  # the calendar runs on
         if rng.random() < 0.5:
             failed.add("repair")
-    return written(rng, laws, moves, holds, failed, rng.choice([1, 2]) * mean + period * rng.random())
+    return written(rng, laws, moves, holds, failed, rng.choice([1, 2]) * mean + period * rng.random(), one_group(rng))

@@ -17,7 +17,7 @@ GROUPS = {
 class Subject(NamedTuple):
     text: str
     nudged: str  # the same, with a rate of NUDGE out of each state
-    groups: dict  # the names of its measures
+    asked: tuple  # the groups of measures that a run asks for, unless it is told others
 
 
 class Move(NamedTuple):
@@ -41,23 +41,26 @@ def rounded(number):
     return float(f"{number:.3g}")
 
 
+def one_group(rng):
+    """With clocks of different ages a question takes seconds, and more models find more than more questions do."""
+    return tuple(rng.choices(list(GROUPS), weights=[5, 2, 2, 1]))
+
+
 def alive(state, moves, holds):
     """The clocks that run or are held in a state."""
     return {move.by for move in moves if move.source == state and isinstance(move.by, str)} | {*holds.get(state, ())}
 
 
-def written(rng, laws, moves, holds, failed, horizon):
+def written(rng, laws, moves, holds, failed, horizon, asked):
     """The first move starts in the initial state. `holds` has the clocks that each state pauses."""
     states, counted = list(dict.fromkeys(move.source for move in moves)), rng.choice(moves)
-    # Measures over time cost more than all the others together.
-    groups = {group: names for group, names in GROUPS.items() if group != "over time" or rng.random() < 0.25}
     lines = [f"param horizon = {horizon:.7g}", *(f"clock {clock} ~ {law}" for clock, law in laws.items())]
     for state in states:
         held = f" hold {', '.join(holds[state])}" if holds.get(state) else ""
         lines.append(f"state {state}{held}{': failed' * (state in failed)}")
     lines += [move.line(move is counted) for move in moves]
-    lines += [f"measure {name} = {text}" for names in groups.values() for name, text in texts(names).items()]
+    lines += [f"measure {name} = {text}" for names in GROUPS.values() for name, text in texts(names).items()]
     # A nudge starts the whole process afresh. Any other move could shift a calendar, and so the long run, for good.
     first = alive(states[0], moves, holds)
     nudges = [Move(state, states[0], NUDGE, tuple(sorted(first & alive(state, moves, holds)))) for state in states]
-    return Subject("\n".join(lines), "\n".join(lines + [nudge.line() for nudge in nudges]), groups)
+    return Subject("\n".join(lines), "\n".join(lines + [nudge.line() for nudge in nudges]), asked)
