@@ -13,4 +13,5 @@ said already, as `restart *` is, the reference needs no change.
 
 test_back_ends.py makes a short run. For a long one, in the folder tests: `python -m crosscheck FIRST LAST`.
 `--kind together` and `--kind ages` give only models with several general clocks, which are slower.
+`survey` takes the models that are beyond the reference.
 """

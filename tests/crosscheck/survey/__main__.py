@@ -2,13 +2,13 @@
 left unanswered. The status is 1 after a disagreement or a traceback, or if a kind had nothing compared."""
 
 import argparse
+import faulthandler
 import multiprocessing
 import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import starmap
 
 from crosscheck.survey.examination import LIMIT, examine
 from crosscheck.survey.kinds import KINDS, subject_of
@@ -19,9 +19,14 @@ def run(keys, options):
     # Spawned workers read these as they load numpy. Idle threads would spin, and use up the CPU time.
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     work, results = partial(examine, groups=options.group, limit=options.limit), {}
-    with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
-        for (kind, seed), (found, seconds) in zip(keys, pool.map(work, starmap(subject_of, keys)), strict=True):
-            results.setdefault(kind, {})[seed] = found, seconds
+    with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn"), faulthandler.enable) as pool:
+        for (kind, seed), future in [(key, pool.submit(work, subject_of(*key))) for key in keys]:
+            try:
+                found, _ = results.setdefault(kind, {})[seed] = future.result()
+            except BaseException:
+                print(f"The run broke off at {kind} {seed}, or at a model beside it", flush=True)
+                pool.shutdown(cancel_futures=True)
+                raise
             for finding in found:
                 if finding.verdict == "wrong" or options.verbose:
                     print(f"{kind} {seed}, {finding.verdict}: {finding.command} of {finding.about} {finding.detail}")
@@ -68,7 +73,7 @@ def main(arguments=None):
     parser.add_argument(
         "--group", action="append", choices=GROUPS, help="these measures, in place of those that each model draws"
     )
-    parser.add_argument("--limit", type=float, default=LIMIT, help="seconds of CPU for a model in each command")
+    parser.add_argument("--limit", type=float, default=LIMIT, help="seconds of CPU for a model in solve")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="worker processes")
     parser.add_argument("--verbose", action="store_true", help="print every value, and the reason for each refusal")
     parser.add_argument("--show", nargs="?", const="text", choices=["text", "nudged"], help="only print the models")

@@ -2,6 +2,7 @@
 
 import signal
 import time
+import traceback
 from contextlib import contextmanager
 
 
@@ -9,8 +10,11 @@ class OutOfTime(BaseException):
     """Not an Exception, so that no fallback in relc can take it for a method's failure."""
 
 
-def _stop(*_):
-    raise OutOfTime
+def _stop(_, frame):
+    # Code that is left half loaded would crash a later model.
+    modules = (outer.f_globals.get("__name__", "") for outer, _ in traceback.walk_stack(frame))
+    if not any(name.startswith(("importlib", "llvmlite", "numba")) for name in modules):
+        raise OutOfTime
 
 
 class Allowance:
@@ -24,7 +28,7 @@ class Allowance:
         if self.spent >= self.seconds:
             raise OutOfTime
         start, before = time.process_time(), signal.signal(signal.SIGPROF, _stop)
-        # It repeats, since Python drops what is raised within a finalizer or a callback.
+        # It repeats, since a stop may be put off, or be lost within a finalizer.
         signal.setitimer(signal.ITIMER_PROF, self.seconds - self.spent, 0.5)
         try:
             yield
