@@ -27,9 +27,10 @@ def solve(text, names):
 
 
 def simulated(subject, solved):
-    """A miss by four standard deviations counts only if a fresh run, ten times as long, misses by six."""
+    """A miss by four standard deviations counts only if a fresh run, ten times as long, misses by six.
+    What the first run leaves unresolved goes to the longer one too."""
     found = _simulate(subject, solved, effort=1, half_widths=2)
-    doubted = [name for name in found if not found[name].agrees(solved[name])]
+    doubted = [name for name in solved if name not in found or not found[name].agrees(solved[name])]
     again = _simulate(subject, doubted, effort=10, half_widths=3) if doubted else {}
     return {name: value for name, value in found.items() if name not in doubted} | again
 
