@@ -1,6 +1,8 @@
 """Large Markov chains over time. Their counters are independent, so mpmath solves each by itself."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import mpmath as mp
 import numpy as np
@@ -13,6 +15,7 @@ from relc.runtime.transient.markov import compiled_steps, rational_krylov, resol
 TOP = 5
 MILD = [(0.01, 0.5), (0.3, 2), (4, 9), (1, 1.5)]
 STIFF = [(1e-5, 1e-4), (1e-2, 2e-2), (100, 300), (1, 1.5)]
+STIFFEST = [(1e-11, 1e-10), *STIFF[1:]]
 
 
 def counters(rates, chosen=f"x0 == {TOP}"):
@@ -52,6 +55,8 @@ def test_uniformization(t):
     [
         ("Factored", STIFF, 100),
         ("Factored", STIFF, 1e6),
+        ("Factored", STIFFEST, 1e12),
+        ("Aggregated", STIFFEST, 1e10),
         ("Swept", MILD, 700),
         ("Aggregated", STIFF, 3e4),
     ],
@@ -61,6 +66,14 @@ def test_rational_krylov(monkeypatch, kind, rates, t):
     monkeypatch.setattr(rational_krylov.KrylovChain, "_kinds", lambda *_: [getattr(resolvent, f"{kind}Resolvent")])
     monkeypatch.setattr(rational_krylov.KrylovChain, "_allowance", lambda *_: np.inf)
     check_all(counters(rates), rates, t, "rational Krylov")
+
+
+def test_nothing_relies_on_extended_precision():
+    """Windows and Apple silicon have none."""
+    root = Path(__file__).parents[1]
+    files = [file for folder in ("app", "compiler", "dsl", "runtime") for file in (root / folder).rglob("*.py")]
+    assert files
+    assert not [file for file in files if re.search(rb"longdouble|float96|float128", file.read_bytes())]
 
 
 def test_stepping_takes_over_for_a_chance_that_has_decayed(monkeypatch):

@@ -178,3 +178,28 @@ def substitute(first: Indices, column: Indices, entry: Array, values: Array, is_
         for place in range(np.uint64(first[row]), np.uint64(first[row + one])):
             total += entry[place] * solved[np.uint32(column[place])]
         solved[row] = total if abs(total) > _FLUSH else 0.0
+
+
+@compiled()
+def residual(first: Indices, source: Indices, rate: Array, given: Array, solved: Array, sums: Array) -> None:
+    """Adds given - solved + inflow - outflow to each state's compensated sum.
+
+    One rounded flow leaves a state and enters another, so its rounding changes a rate a little and loses no mass.
+    """
+    for state in range(len(given)):
+        _add(sums, state, given[state])
+        _add(sums, state, -solved[state])
+        for edge in range(first[state], first[state + 1]):
+            flow = rate[edge] * solved[source[edge]]
+            _add(sums, state, flow)
+            _add(sums, source[edge], -flow)
+
+
+@compiled()  # fastmath would cancel the compensation
+def _add(sums: Array, state: int, term: float) -> None:
+    """Knuth's TwoSum, with the roundings summed apart: Sum2 of Ogita, Rump and Oishi (2005)."""
+    place = np.uint64(state)
+    before = sums[place, 0]
+    sums[place, 0] = total = before + term
+    added = total - before
+    sums[place, 1] += (before - (total - added)) + (term - added)

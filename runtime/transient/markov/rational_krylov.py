@@ -21,7 +21,6 @@ from relc.runtime.process.process import Process
 from relc.runtime.progress import task
 from relc.runtime.transient.markov.resolvent import (
     ACCURACY,
-    WIDE_ROUNDING,
     AggregatedResolvent,
     FactoredResolvent,
     Resolvent,
@@ -87,7 +86,7 @@ class KrylovChain:
                 if len(found) < 3:
                     continue
                 change = _SAFETY * max(abs(sides[side] - earlier[side]) for earlier in found[-3:-1])
-                leak = max(4 * WIDE_ROUNDING * self._fastest * t, abs(sides.sum() / (t if is_cumulative else 1) - 1))
+                leak = abs(sides.sum() / (t if is_cumulative else 1) - 1)
                 floor = floors[side] + leak * abs(sides[side])
                 if change + floor < best.error:
                     best = Shares(float(sides[0]), float(sides[1]), float(change + floor))

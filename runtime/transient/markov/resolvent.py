@@ -13,10 +13,9 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 from relc.runtime.arrays import Array
 from relc.runtime.chains.graphs import connected_parts, sparse_matrix
 from relc.runtime.errors import NotConverged
-from relc.runtime.transient.markov.compiled_steps import substitute
+from relc.runtime.transient.markov.compiled_steps import residual, substitute
 
 ACCURACY = 1e-12  # of a solve, in the scaled norm
-WIDE_ROUNDING = float(np.finfo(np.longdouble).eps)
 _MOST_REFINEMENTS = 8
 _MOST_ITERATIONS = 300
 _SWEEPS, _DISAGGREGATIONS = 12, 3
@@ -27,10 +26,7 @@ class Resolvent:
     """An iterative one gives up after `sweeps` over the chain in all."""
 
     def __init__(self, inflows: Any, sweeps: float) -> None:
-        # A total rate rounded to a double would leak as much at each of very many jumps.
-        self._wide = inflows.astype(np.longdouble)
-        self._wide_diagonal = 1 + self._wide.sum(axis=0)
-        self._inflows, self._diagonal, self._sweeps = inflows, self._wide_diagonal.astype(float), sweeps
+        self._inflows, self._diagonal, self._sweeps = inflows.tocsr(), 1 + inflows.sum(axis=0), sweeps
         self.scale = np.ones(inflows.shape[0])
 
     def __call__(self, scaled: Array) -> Array:
@@ -39,7 +35,7 @@ class Resolvent:
         solved = self._roughly(given)
         last = size = float(np.linalg.norm(solved * self.scale))
         for _ in range(_MOST_REFINEMENTS):
-            change = self._roughly((given + self._wide @ solved - self._wide_diagonal * solved).astype(float))
+            change = self._roughly(self._residual(given, solved))
             solved += change
             step = float(np.linalg.norm(change * self.scale))
             if step * min(1, 10 * step / (last or 1)) <= ACCURACY * size:
@@ -59,6 +55,12 @@ class Resolvent:
 
     def _roughly(self, given: Array) -> Array:
         raise NotImplementedError
+
+    def _residual(self, given: Array, solved: Array) -> Array:
+        """Without the diagonal: a total rate rounded to a double would leak as much at each of very many jumps."""
+        sums, inflows = np.zeros((len(given), 2)), self._inflows
+        residual(inflows.indptr, inflows.indices, inflows.data, given, solved, sums)
+        return sums[:, 0] + sums[:, 1]
 
 
 class FactoredResolvent(Resolvent):
