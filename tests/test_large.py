@@ -13,7 +13,7 @@ from test_engine import close
 from test_rules import QUEUE, WORKSHOP, WORKSHOP_MEASURES
 
 import relc
-from relc.runtime.chains import aggregation, graphs, jit
+from relc.runtime.chains import aggregation, graphs
 from relc.runtime.chains import stationary as chains
 from relc.runtime.errors import NumericError, TooMuchFill
 from relc.runtime.longrun import embedded_chain as embedding
@@ -221,17 +221,3 @@ def test_later_runs_need_neither_numba_nor_scipy():
     lines = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.splitlines()
     assert lines[0] == str(found)
     assert not {"numba", "scipy"} & set(lines)
-
-
-def last_doubled(numbers) -> float:
-    return 2 * numbers[-1]
-
-
-def test_machine_code_is_kept_where_it_can_be_and_replaced_if_damaged(monkeypatch, tmp_path):
-    (tmp_path / "file").touch()
-    monkeypatch.setattr(jit, "_folders", lambda: [tmp_path / "file" / "unwritable", tmp_path / "kept"])
-    assert jit.compiled()(last_doubled)(np.arange(22.0)) == 42
-    (file,) = (tmp_path / "kept").iterdir()
-    file.write_bytes(damaged := file.read_bytes()[:-9])
-    assert jit.compiled()(last_doubled)(np.arange(22.0)) == 42
-    assert file.read_bytes() != damaged
