@@ -1,7 +1,8 @@
 """A formula in the time t: its value and slope, each with a bound on its rounding error.
 
 Slopes come from forward-mode automatic differentiation, and bounds from running error analysis (Higham, "Accuracy
-and Stability of Numerical Algorithms", section 3.3). Where doubles cancel, the formula is redone in decimals.
+and Stability of Numerical Algorithms", section 3.3). That is of first order, so where an operand has lost its digits
+the bound is the function's range over the operand's interval. Where doubles cancel, the formula is redone in decimals.
 """
 
 import decimal
@@ -36,6 +37,10 @@ DOUBLE_KIT = _Kit(np.exp, np.log, np.power, 1e-307)
 DECIMAL_KIT = number_kit(Decimal.exp, Decimal.ln, lambda x, y: x**y if y else Decimal(1), 0)
 
 
+def _rounding(kit: _Kit) -> Any:
+    return DOUBLE_ROUNDING if kit is DOUBLE_KIT else Decimal(1).scaleb(1 - decimal.getcontext().prec)
+
+
 class Rounded:
     """Values, and bounds on their absolute errors in units of one rounding."""
 
@@ -46,6 +51,18 @@ class Rounded:
         underflow = self.kit.underflow
         return Rounded(value, 0 if underflow is None else inherited() + abs(value) + underflow, self.kit)
 
+    def _reach(self) -> Any:
+        """The bound itself."""
+        return self.error * _rounding(self.kit)
+
+    def _spread(self, function: Callable[[Any], Any], first_order: Any) -> Any:
+        """The error that a monotone function of the size inherits, even if that may be 0."""
+        size, reach = abs(self.value), self._reach()
+        if not (is_rough := reach * 100 > size).any():
+            return first_order
+        spread = abs(function(size + reach) - function(np.where(size > reach, size - reach, 0 * reach)))
+        return np.where(is_rough, spread / _rounding(self.kit), first_order)
+
     def __neg__(self) -> "Rounded":
         return Rounded(-self.value, self.error, self.kit)
 
@@ -54,11 +71,16 @@ class Rounded:
 
     def __mul__(self, other: "Rounded") -> "Rounded":
         x, y = self.value, other.value
-        return self._result(x * y, lambda: self.error * abs(y) + other.error * abs(x))
+        return self._result(x * y, lambda: self.error * (abs(y) + other._reach()) + other.error * abs(x))
 
     def __truediv__(self, other: "Rounded") -> "Rounded":
         value = self.value / other.value
-        return self._result(value, lambda: (self.error + other.error * abs(value)) / abs(other.value))
+
+        def inherited() -> Any:
+            least = abs(other.value) - other._reach()
+            return (self.error + other.error * abs(value)) / np.where(least > 0, least, 0 * abs(least))
+
+        return self._result(value, inherited)
 
     def __pow__(self, other: "Rounded") -> "Rounded":
         x, y = self.value, other.value
@@ -66,7 +88,7 @@ class Rounded:
 
         def inherited() -> Any:
             size = abs(np.where(x == 0, x + 1, x))
-            error = np.where(x == 0, self.error, abs(value * y) * self.error / size)  # 0 may be what cancelled
+            error = self._spread(lambda base: self.kit.power(base, y), abs(value * y) * self.error / size)
             doubt = other.error > 8 * abs(y)  # an exponent's own rounding only changes the law a little
             return error + np.where(doubt, abs(value * self.kit.log(size)) * other.error, 0) if doubt.any() else error
 
@@ -74,10 +96,17 @@ class Rounded:
 
     def exp(self) -> "Rounded":
         value = self.kit.exp(self.value)
-        return self._result(value, lambda: np.where(value == 0, 0, value * self.error))
+
+        def inherited() -> Any:
+            reach = self._reach()
+            if (reach * 100 < 1).all():
+                return value * self.error
+            return self.kit.exp(self.value + reach) * self.error
+
+        return self._result(value, inherited)
 
     def log(self) -> "Rounded":
-        return self._result(self.kit.log(self.value), lambda: self.error / abs(self.value))
+        return self._result(self.kit.log(self.value), lambda: self._spread(self.kit.log, self.error / abs(self.value)))
 
     def where(self, chosen: Any, other: "Rounded") -> "Rounded":
         return Rounded(np.where(chosen, self.value, other.value), np.where(chosen, self.error, other.error), self.kit)
@@ -149,10 +178,10 @@ def run_formula(
             watch(Jet(gap := x + -y, dx if dy is zero else plus(dx, -dy)), True)
             keeps = (gap.value < 0 if word == "min" else gap.value > 0) | (x.value != x.value)
             result = Jet(x.where(keeps, y), zero if dx is dy is zero else dx.where(keeps, dy))
-            if kit is DOUBLE_KIT and result.slope is not zero:  # so close to the kink, doubles may take the wrong side
-                is_close = abs(gap.value) * 2**50 < gap.error
+            if kit.underflow is not None and result.slope is not zero:
+                is_close = abs(gap.value) < 8 * _rounding(kit) * gap.error  # rounding may have chosen the wrong side
                 result.value.error = np.where(is_close, np.maximum(x.error, y.error), result.value.error)
-                result.slope.error = np.where(is_close, abs(dx.value - dy.value) * 2**53, result.slope.error)
+                result.slope.error = np.where(is_close, abs(dx.value - dy.value) / _rounding(kit), result.slope.error)
         else:
             raise LawError(f"`{word}` may be applied to the parameters, but not to `t`")
         stack.append(result)
@@ -187,8 +216,9 @@ def hazards_near(
                 steps = as_decimals(offsets[pending])
                 found = hazard_of(kind, run_formula(program, as_decimals(constants), anchor + steps, DECIMAL_KIT)[0])
                 values[pending] = found.value * abs(steps)
-                errors = (found.error * abs(steps) * Decimal(10) ** (1 - digits)).astype(float)
-            is_lost = ~np.isfinite(values[pending]) & (digits < 400)  # cancelling can end in 0/0 or log(0)
+                errors = (found.error * abs(steps) * _rounding(DECIMAL_KIT)).astype(float)
+            # Cancelling can end in 0/0 or log(0). What has no bound even with the most digits has overflowed.
+            is_lost = ~np.isfinite(values[pending] + errors) & (digits < _DECIMAL_DIGITS[-1])
             pending = pending[(errors > 1e-16 * abs(values[pending]) + 1e-305) | is_lost]
     values[pending] = np.nan
     return values, sufficed

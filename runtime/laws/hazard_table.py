@@ -85,17 +85,25 @@ class Stretch:
 
     def _march(self, start: float, way: int, total: float) -> tuple[tuple[float, float], float]:
         """Adds panels from a distance inwards or outwards. Gives how the series go on, and the panels' mass."""
-        edge, mass, powers = start, 0.0, [math.nan]
+        edge, mass, powers, widest = start, 0.0, [math.nan], 2.0
         (value, near), is_cheap = self._sampler(start * np.exp([0, -1e-3]))
         power = math.log(value / near) * 1e3 if value > 0 < near else 0.0
         limit = min(self.length, LONGEST_TIME) if way > 0 else max(1e-290, self.cut * 1e-45)
         while way * math.log(limit / edge) > 1e-14 and total + mass < EXTINCT:
             # Where the hazard is growing, short steps keep clear of times at which the formula overflows.
             grows = way * power > 0.1 or (way > 0 and not mass)
-            width = min(2.0, 1.5 / abs(power) if grows and power else 2, 100 / value if value > 0 else 2)
+            width = min(widest, 1.5 / abs(power) if grows and power else 2, 100 / value if value > 0 else 2)
             logs = np.minimum(width * np.arange(2 if grows or value > 5 else 9), abs(math.log(limit / edge)))
             edges = edge * np.exp(way * np.unique(logs))
-            added, values, is_cheap = self._fit(np.sort(edges))
+            count = len(self._panels)
+            try:
+                added, values, is_cheap = self._fit(np.sort(edges))
+            except LawError:
+                if way < 0 or not grows or width < 0.05:
+                    raise
+                widest = width / 4  # the step may have gone far past the end of survival
+                del self._panels[count:]
+                continue
             edge, mass, (near, value) = edges[-1], mass + added, values[::way][-2:]
             power = math.log(value / near) / math.log(edge / edges[-2]) if value > 0 < near else 0.0
             powers.append(power)
