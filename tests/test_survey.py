@@ -11,6 +11,7 @@ from crosscheck.survey.examination import examine
 from crosscheck.survey.kinds import KINDS, subject_of
 
 import relc
+from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.periods import common_age
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGPROF"), reason="the survey needs a timer of CPU time")
@@ -27,7 +28,7 @@ def test_the_models_are_valid(kind):
         relc.loads(subject_of(kind, seed).nudged)
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("clocks", 1), ("clocks", 5), ("clocks", 36), ("lives", 3)])
+@pytest.mark.parametrize(("kind", "seed"), [("clocks", 1), ("clocks", 5), ("clocks", 36), ("lives", 3), ("lives", 22)])
 def test_a_few_models(kind, seed):
     found, _ = examine(subject_of(kind, seed), ["long run"], limit=600)
     assert [finding for finding in found if finding.verdict == "wrong"] == []
@@ -43,6 +44,11 @@ def test_an_atom_that_loses_its_inflow_is_caught(seed, witness, monkeypatch):
 
     monkeypatch.setattr(common_age, "collocate", faulty)
     assert witness in commands_with("wrong", "clocks", seed)
+
+
+def test_a_blurred_rhythm_is_caught(monkeypatch):
+    monkeypatch.setattr(Rhythms, "waves", lambda *_: frozenset())
+    assert "simulate" in commands_with("wrong", "lives", 22)
 
 
 @pytest.mark.parametrize(
