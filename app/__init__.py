@@ -7,19 +7,19 @@ from relc.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from relc.compiler.claims.verdicts import Verdict as Verdict
-    from relc.derivation import Derivation as Derivation
     from relc.dsl.diagnostics import Diagnostic as Diagnostic
     from relc.dsl.diagnostics import RelcError as RelcError
-    from relc.fits import Fits as Fits
-    from relc.fits import fit as fit
     from relc.model import Model as Model
     from relc.model import from_graph as from_graph
     from relc.model import load as load
     from relc.model import loads as loads
     from relc.render.diagrams.diagram import Diagram as Diagram
-    from relc.simulation import Simulation as Simulation
-    from relc.solution import Solution as Solution
-    from relc.solver import Solver as Solver
+    from relc.results.derivation import Derivation as Derivation
+    from relc.results.fits import Fits as Fits
+    from relc.results.fits import fit as fit
+    from relc.results.simulation import Simulation as Simulation
+    from relc.results.solution import Solution as Solution
+    from relc.results.solver import Solver as Solver
     from relc.studies.comparison import Comparison as Comparison
     from relc.studies.cutoff import Cutoffs as Cutoffs
     from relc.studies.optimum import Optimum as Optimum
@@ -29,15 +29,15 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that a command starts with only what it needs.
 _HOMES = {
-    "Derivation": "derivation",
+    "Derivation": "results.derivation",
     "Diagnostic": "dsl.diagnostics",
     "Diagram": "render.diagrams.diagram",
-    "Fits": "fits",
+    "Fits": "results.fits",
     "Model": "model",
     "RelcError": "dsl.diagnostics",
-    "Simulation": "simulation",
-    "Solution": "solution",
-    "Solver": "solver",
+    "Simulation": "results.simulation",
+    "Solution": "results.solution",
+    "Solver": "results.solver",
     "Verdict": "compiler.claims.verdicts",
     "Comparison": "studies.comparison",
     "Cutoffs": "studies.cutoff",
@@ -45,7 +45,7 @@ _HOMES = {
     "Sensitivity": "studies.sensitivity",
     "Sweep": "studies.sweep",
     "Uncertainty": "studies.uncertainty",
-    "fit": "fits",
+    "fit": "results.fits",
     "from_graph": "model",
     "load": "model",
     "loads": "model",

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from relc.interrupts import exit_with_status_of
+from relc.console.interrupts import exit_with_status_of
 
 # Each has a module in relc.commands with `configure(parser)` and `run(options)`, imported only when it is used.
 COMMANDS = {
@@ -39,11 +39,11 @@ def run_as_process() -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    from relc.arguments import run_command
+    from relc.console.arguments import run_command
+    from relc.console.streams import prepare_streams
     from relc.dsl.diagnostics import RelcError, error
     from relc.render.terminal import discard, print_message, progress_bar
     from relc.runtime.progress import shown_by
-    from relc.streams import prepare_streams
 
     prepare_streams()
     status = 0

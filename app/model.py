@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from relc.compiler import driver
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.regeneration import Structure
 from relc.dsl import model as dsl
 from relc.dsl.arithmetic import Real, exact
 from relc.dsl.diagnostics import Diagnostic, RelcError, error
@@ -17,7 +17,7 @@ from relc.dsl.files import check_size, read_source
 from relc.dsl.names import canonical
 from relc.dsl.source import Source
 from relc.dsl.studies import read_relation
-from relc.solution import Solution
+from relc.results.solution import Solution
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 
     from relc.compiler.claims.verdicts import Verdict
     from relc.compiler.rules.census import Census
-    from relc.derivation import Derivation
     from relc.render.diagrams.diagram import Diagram
-    from relc.simulation import Simulation
-    from relc.solver import Solver
+    from relc.results.derivation import Derivation
+    from relc.results.simulation import Simulation
+    from relc.results.solver import Solver
     from relc.studies.comparison import Comparison
     from relc.studies.cutoff import Cutoffs
     from relc.studies.optimum import Optimum
@@ -78,7 +78,7 @@ class Model:
     @cached_property
     def kernel(self) -> "nx.MultiDiGraph":
         """The regeneration points, with an edge for each q_ij^(k), as a read-only networkx graph."""
-        from relc.compiler.kernel import kernel_entries
+        from relc.compiler.graphs.kernel import kernel_entries
 
         return kernel_entries(self._listed())
 
@@ -117,13 +117,13 @@ class Model:
 
         With `transforms`, the text and the document show each measure's transform and function of time too.
         """
-        from relc.derivation import Derivation
+        from relc.results.derivation import Derivation
 
         return Derivation(self._structure, self._measures_named(measures), particular, transforms)
 
     def compile(self, *measures: str) -> "Solver":
         """A solver of some measures, or of all, for arrays of parameters. It can be saved as a module."""
-        from relc.solver import Solver
+        from relc.results.solver import Solver
 
         return Solver(self._structure, self._measures_named(measures))
 
@@ -194,14 +194,14 @@ class Model:
         executor: "Executor | None" = None,
     ) -> "Simulation":
         """Estimates of some measures, or of all, with 95% intervals. `executor` may also be a Dask client."""
-        from relc.simulation import Simulation, checked_effort
+        from relc.results.simulation import Simulation, checked_effort
 
         names = self._measures_named(measures) or self.measures
         return Simulation(self._checked, names, checked_effort(seed, precision, budget), executor)
 
     def report(self, path: str | os.PathLike[str], *, digits: int | None = None) -> tuple[Diagnostic, ...]:
         """Writes the whole study as .html, .docx, or .tex with its figures beside it. Returns any warnings."""
-        from relc.report import write_report
+        from relc.reporting.report import write_report
 
         return write_report(self._structure, path, digits)
 

@@ -17,10 +17,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from relc.compiler.regeneration import Structure
-from relc.compiler.regeneration import analyse as analyse
-from relc.compiler.values import Unset, Values
-from relc.compiler.weights import check_weights
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.graphs.regeneration import analyse as analyse
+from relc.compiler.point.values import Unset, Values
+from relc.compiler.point.weights import check_weights
 from relc.dsl.arithmetic import Real
 from relc.dsl.checker import check
 from relc.dsl.model import Model

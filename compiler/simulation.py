@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.compiler import questions as lowered
+from relc.compiler.point.tables import ExplicitStates
+from relc.compiler.point.values import Values
 from relc.compiler.questions import Horizon, Question, moments_of, question_of
 from relc.compiler.rules.space import RuleStates
-from relc.compiler.tables import ExplicitStates
-from relc.compiler.values import Values
 from relc.dsl.arithmetic import ExactEvaluator, Real, exact
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import Diagnostic, error, listing, warning
@@ -36,7 +36,7 @@ class Effort(NamedTuple):
     budget: int
 
 
-class Outcome(NamedTuple):
+class Estimates(NamedTuple):
     estimates: dict[str, Estimate]
     events: int
     warnings: tuple[Diagnostic, ...]
@@ -64,7 +64,7 @@ class _Rules(RuleStates):
 Simulated = _Explicit | _Rules
 
 
-def simulate(model: Model, names: Sequence[str], effort: Effort, executor: Executor | None) -> Outcome:
+def simulate(model: Model, names: Sequence[str], effort: Effort, executor: Executor | None) -> Estimates:
     values = Values(model)
     values.check()
     simulated = _Rules(values) if model.variables else _Explicit(values)
@@ -96,7 +96,7 @@ def simulate(model: Model, names: Sequence[str], effort: Effort, executor: Execu
     except NumericError as failure:
         raise error(f"no trustworthy answer: {failure}") from None
     found = estimates()
-    return Outcome(found, events, (*_shortfalls(model, found, effort), *_caveats(questions, simulated)))
+    return Estimates(found, events, (*_shortfalls(model, found, effort), *_caveats(questions, simulated)))
 
 
 def _ask(questions: Questions, simulated: Simulated, values: Values, formulas: Iterable[Expr]) -> dict[Expr, Answer]:

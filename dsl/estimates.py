@@ -13,11 +13,11 @@ from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.functions import ESTIMATES
 from relc.dsl.laws import build_law, check_law, law_in
-from relc.dsl.model import Clock, Definition, Estimate, LawSpec, Parameter
+from relc.dsl.model import Clock, Definition, LawSpec, Parameter, Provenance
 from relc.dsl.resolver import Resolver, check_nesting, comma_or
 from relc.dsl.source import Source, Span
 from relc.dsl.syntax import Call, Expr, Name, Number, Text
-from relc.dsl.terms import Term, Terms
+from relc.dsl.terms import Terms, WrittenTerm
 from relc.runtime.errors import LawError, NumericError
 from relc.runtime.laws import Law, make_law
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from relc.runtime.fitting.maximum import Fit
 
 
-def parameter_value(value: Expr | None, resolver: Resolver) -> tuple[Expr | None, Estimate | None]:
+def parameter_value(value: Expr | None, resolver: Resolver) -> tuple[Expr | None, Provenance | None]:
     """What follows `param NAME =`: an ordinary expression for its value, and where that came from."""
     if not isinstance(value, Call) or value.function not in ("observed", "uncertain"):
         return value and resolver.number(value), None
@@ -34,16 +34,16 @@ def parameter_value(value: Expr | None, resolver: Resolver) -> tuple[Expr | None
         if len(value.arguments) != 1 or value.named:
             raise _misuse(value)
         law = check_law(value.arguments[0], resolver)
-        return _mean(law, value.span), Estimate(value, {}, law)
+        return _mean(law, value.span), Provenance(value, {}, law)
     if len(value.arguments) != 2 or set(value.named) not in ({"events", "time"}, {"successes", "trials"}):
         raise _misuse(value)
     counts = {key: resolver.number(count) for key, count in value.named.items()}
-    return _observed(counts, value.span), Estimate(value, counts)
+    return _observed(counts, value.span), Provenance(value, counts)
 
 
 def clock_law(
     law: Expr | None, resolver: Resolver, source: Source, unit: str
-) -> tuple[LawSpec | None, Estimate | None]:
+) -> tuple[LawSpec | None, Provenance | None]:
     """What follows `clock NAME ~`. `unit` is the model's unit of time, which dates are turned into."""
     if not isinstance(law, Call) or law.function != "fitted":
         return check_law(law, resolver) if law else None, None
@@ -82,7 +82,7 @@ def clock_law(
         file.value
     ):  # the model's text has no folder, so it needs the whole path
         written = Call("fitted", tuple(Text(os.path.abspath(path)) if part is file else part for part in law.arguments))
-    return LawSpec(name, tuple(numbers), (), law.span), Estimate(written, {}, fit=fit)
+    return LawSpec(name, tuple(numbers), (), law.span), Provenance(written, {}, fit=fit)
 
 
 def estimate_warnings(declarations: Mapping[str, Parameter | Definition | Clock]) -> Iterator[Diagnostic]:
@@ -119,7 +119,7 @@ def _misuse(call: Call) -> RelcError:
     )
 
 
-def _check_counts(name: str, estimate: Estimate, counts: dict[str, Real]) -> Iterator[Diagnostic]:
+def _check_counts(name: str, estimate: Provenance, counts: dict[str, Real]) -> Iterator[Diagnostic]:
     for key, count in counts.items():
         least = 0 if key in ("events", "successes") else 1
         if not (0 < count < math.inf if key == "time" else count >= least and count % 1 == 0):
@@ -139,10 +139,10 @@ def _check_counts(name: str, estimate: Estimate, counts: dict[str, Real]) -> Ite
 def _observed(counts: dict[str, Expr], span: Span | None) -> Expr:
     """The plain ratio; but where that would rule an outcome out, the mean of the posterior."""
     if "events" in counts:
-        seen, within = (Term(counts[key], span) for key in ("events", "time"))
+        seen, within = (WrittenTerm(counts[key], span) for key in ("events", "time"))
         is_extreme, adjusted = seen.joined("==", 0), 0.5 / within
     else:
-        seen, within = (Term(counts[key], span) for key in ("successes", "trials"))
+        seen, within = (WrittenTerm(counts[key], span) for key in ("successes", "trials"))
         is_extreme, adjusted = (seen * (within - seen)).joined("==", 0), (seen + 0.5) / (within + 1)
     with suppress(_Unknown):
         return (adjusted if _Constants({}).evaluate(is_extreme.node) else seen / within).node

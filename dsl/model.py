@@ -32,7 +32,7 @@ class Definition(NamedTuple):
     span: Span
 
 
-class Estimate(NamedTuple):
+class Provenance(NamedTuple):
     """Where a value or a law came from, which says how uncertain it is."""
 
     call: Call
@@ -46,7 +46,7 @@ class Parameter(NamedTuple):
     value: Expr | None
     description: str
     span: Span
-    estimate: Estimate | None = None
+    estimate: Provenance | None = None
 
 
 class LawSpec(NamedTuple):
@@ -87,7 +87,7 @@ class Clock(NamedTuple):
     law: LawSpec | None
     description: str
     span: Span
-    estimate: Estimate | None = None
+    estimate: Provenance | None = None
 
 
 class State(NamedTuple):

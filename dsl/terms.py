@@ -8,15 +8,15 @@ from relc.dsl.source import Span
 from relc.dsl.syntax import Call, Expr, Number, Operation
 
 
-class Term:
-    def __init__(self, value: "Term | Expr | float", span: Span | None) -> None:
-        value = value.node if isinstance(value, Term) else value
+class WrittenTerm:
+    def __init__(self, value: "WrittenTerm | Expr | float", span: Span | None) -> None:
+        value = value.node if isinstance(value, WrittenTerm) else value
         self.node: Expr = value if isinstance(value, Expr) else Number(Fraction(value), repr(value), span=span)
         self._span = span
 
-    def joined(self, symbol: str, other: Any, reflected: bool = False) -> "Term":
-        operands = self.node, Term(other, self._span).node
-        return Term(Operation((symbol,), operands[:: -1 if reflected else 1], span=self._span), self._span)
+    def joined(self, symbol: str, other: Any, reflected: bool = False) -> "WrittenTerm":
+        operands = self.node, WrittenTerm(other, self._span).node
+        return WrittenTerm(Operation((symbol,), operands[:: -1 if reflected else 1], span=self._span), self._span)
 
     __add__ = __radd__ = partialmethod(joined, "+")
     __mul__ = __rmul__ = partialmethod(joined, "*")
@@ -24,7 +24,7 @@ class Term:
     __truediv__, __rtruediv__ = partialmethod(joined, "/"), partialmethod(joined, "/", reflected=True)
     __pow__ = partialmethod(joined, "^")
 
-    def __neg__(self) -> "Term":
+    def __neg__(self) -> "WrittenTerm":
         return self.joined("*", -1)
 
 
@@ -32,15 +32,15 @@ class Terms:
     """The `xp` of terms. It knows no term's value, so it never picks a simpler law."""
 
     def __init__(self, span: Span | None) -> None:
-        self.of = partial(Term, span=span)
+        self.of = partial(WrittenTerm, span=span)
         self._span = span
         self.exp, self.log, self.sqrt, self.gamma = (partial(self._call, f) for f in ("exp", "log", "sqrt", "Gamma"))
         self.pi = self.gamma(0.5) ** 2
 
-    def _call(self, function: str, argument: Any) -> Term:
+    def _call(self, function: str, argument: Any) -> WrittenTerm:
         return self.of(Call(function, (self.of(argument).node,), span=self._span))
 
-    def log1p(self, x: Term) -> Term:
+    def log1p(self, x: WrittenTerm) -> WrittenTerm:
         return self.log(x + 1)
 
     def equal(self, a: Any, b: Any) -> bool:
@@ -49,8 +49,8 @@ class Terms:
     def is_count(self, x: Any, most: int) -> bool:
         return False
 
-    def normalized(self, weights: list[Term]) -> list[Term]:
+    def normalized(self, weights: list[WrittenTerm]) -> list[WrittenTerm]:
         return weights
 
-    def over_positive(self, top: Term, bottom: Term) -> Term:
+    def over_positive(self, top: WrittenTerm, bottom: WrittenTerm) -> WrittenTerm:
         return top / self.of(Call("max", (bottom.node, self.of(0).node), span=self._span))

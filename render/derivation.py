@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable
 from fractions import Fraction
 
-from relc.compiler.symbolic.equations import Equation, Indexed, Infinity, Integral, Pi, Section, Starred
+from relc.compiler.symbolic.equations import Equation, Infinity, Integral, Pi, Section, Starred, StateFunction
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
 from relc.render.notation import expression_text, is_whole, kernel_text, name_text
 
@@ -56,7 +56,7 @@ def _spelled(node: Expr) -> Expr:
             call = _spelled(function)
             assert isinstance(call, Call)
             return Call(call.function + "*" * stars, call.arguments)
-        case Indexed(stem, index, time):
+        case StateFunction(stem, index, time):
             return Call(_indexed(stem, index), (time,))
         case Call("pdf", (Name(clock), time)):
             return Call(name_text(clock), (time,))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from relc.compiler.kept_ages import KeptAge
+from relc.compiler.graphs.kept_ages import KeptAge
 from relc.dsl.model import Rule, Transition
 from relc.dsl.printer import show
 from relc.render.tables import Table

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
+from relc.compiler.graphs.regeneration import Kind, Structure
 from relc.compiler.numeric.solving import Result
-from relc.compiler.regeneration import Kind, Structure
 from relc.dsl.model import PROFIT, Model
 from relc.dsl.printer import show
 from relc.render.tables import Table, format_number

@@ -16,13 +16,13 @@ from relc.runtime.process.reduction import reduce, with_fewest_clocks
 if TYPE_CHECKING:
     from relc.runtime.ages.long_run import LongRun
     from relc.runtime.ages.over_time import OverTime
-    from relc.runtime.transient.solver import Estimate, Transient
+    from relc.runtime.transient.solver import TimeValue, Transient
 
 _Answer = TypeVar("_Answer")
 _AGED = "aged"  # in place of a method: no exact one applies
 
 
-class Solver:
+class ProcessSolver:
     """Chooses a method for each question. An error about clocks names a state of this process."""
 
     def __init__(self, process: Process, methods: dict[str, None] | None = None) -> None:
@@ -103,13 +103,13 @@ class TimeSolver:
             if fits_lattice(reduced.process):  # and its ties have just proved harmless
                 self._reduced = reduced._replace(method="")
 
-    def survival(self, t: float) -> "Estimate":
+    def survival(self, t: float) -> "TimeValue":
         return _answer(self._reduced, lambda: self._exact().survival(t), lambda: self._aged().survival(t))
 
-    def at(self, t: float) -> "Estimate":
+    def at(self, t: float) -> "TimeValue":
         return _answer(self._reduced, lambda: self._exact().at(t), lambda: self._aged().at(t))
 
-    def up_to(self, t: float) -> "Estimate":
+    def up_to(self, t: float) -> "TimeValue":
         return _answer(self._reduced, lambda: self._exact().up_to(t), lambda: self._aged().up_to(t))
 
 

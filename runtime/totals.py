@@ -20,7 +20,7 @@ from relc.runtime.longrun.infinite_means import infinite_waits
 from relc.runtime.process.phases import clocks_alive
 from relc.runtime.process.process import RATE, Alternative, Process
 from relc.runtime.process.reduction import reduce, with_fewest_clocks
-from relc.runtime.solving import Solver
+from relc.runtime.solving import ProcessSolver
 
 # In units of the process's own time: a rate that stands for 0, and two deadlines that stand for none.
 _VANISHING, _DEADLINES = 1e-60, (1e70, 1e90)
@@ -159,7 +159,7 @@ class Stopped:
 
         origins = states % self._going.size
         try:
-            found = Solver(cycle, self._methods).balance
+            found = ProcessSolver(cycle, self._methods).balance
         except EntangledClocks as tangle:
             raise tangle.in_state(origins[tangle.state]) from None
         if not found.time[-1] > NEGLIGIBLE:  # the state that renews takes one unit of time

@@ -14,7 +14,7 @@ from relc.compiler.precise.exponential_sums import to_big
 from relc.dsl.syntax import Name
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import make_law
-from relc.runtime.periods.common_age import Chain
+from relc.runtime.periods.common_age import SubordinatedChain
 from relc.runtime.periods.races import race_amounts, run_clocks
 
 STANDBY = """
@@ -172,13 +172,13 @@ def test_atoms():
 
 def test_a_chance_that_has_decayed_far_is_read_by_a_fixed_time():
     laws = [make_law("uniform", low=0.0, high=1.0), make_law("det", time=101.0)]
-    found = run_clocks(laws, Chain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 3.0]), [0])
+    found = run_clocks(laws, SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 3.0]), [0])
     assert found[1, 0, 1] == pytest.approx(math.exp(-303) * math.expm1(3) / 3, rel=1e-11, abs=0)
 
 
 def test_a_chance_that_has_decayed_to_nothing():
     laws = [make_law("uniform", low=0.0, high=1.0), make_law("det", time=1e4)]
-    chain = Chain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, np.array([30.0, 1e6])])
+    chain = SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, np.array([30.0, 1e6])])
     np.testing.assert_allclose(race_amounts(laws, chain)[1:, 1], [[0, 0], [1 / 30, 1e-6]], rtol=1e-12)
 
 
@@ -197,7 +197,7 @@ def test_a_compiled_solver_refuses_a_tie():
 def test_an_infinite_mean_is_refused():
     laws = [make_law("det", time=1.0), make_law("lomax", shape=1.0, scale=1.0)]
     with pytest.raises(NumericError, match="infinite mean"):
-        run_clocks(laws, Chain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 0.0]), [0])
+        run_clocks(laws, SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 0.0]), [0])
 
 
 @pytest.mark.parametrize(

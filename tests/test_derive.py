@@ -160,7 +160,9 @@ def test_size_limit():
 
 
 def test_import_leaves_sympy_alone():
-    subprocess.run([sys.executable, "-c", "import sys, relc.derivation; sys.exit('sympy' in sys.modules)"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "import sys, relc.results.derivation; sys.exit('sympy' in sys.modules)"], check=True
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

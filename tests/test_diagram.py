@@ -14,7 +14,7 @@ import pytest
 
 import relc
 from relc.compiler.driver import read_model
-from relc.compiler.regeneration import analyse
+from relc.compiler.graphs.regeneration import analyse
 from relc.dsl.diagnostics import RelcError
 from relc.dsl.files import read_source
 from relc.render.diagrams import layout

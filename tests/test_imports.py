@@ -2,6 +2,7 @@
 
 import ast
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import networkx as nx
@@ -17,9 +18,9 @@ MAY_IMPORT = {
     "render": {"dsl", "compiler"},
 }
 ANALYTIC = (
-    "compiler.regeneration",
-    "compiler.kernel",
-    "compiler.embedded_chain",
+    "compiler.graphs.regeneration",
+    "compiler.graphs.kernel",
+    "compiler.elimination",
     "runtime.longrun.embedded_chain",
     "runtime.periods.one_clock",
     "runtime.process.reduction",
@@ -73,6 +74,13 @@ def test_no_folders_of_the_runtime_import_one_another_in_a_circle():
     folders = nx.relabel_nodes(graph, {name: ".".join(name.split(".")[:2]) for name in graph})
     assert folders.has_edge("runtime.longrun", "runtime.chains")
     assert circles(folders.subgraph(name for name in folders if name.startswith("runtime."))) == []
+
+
+def test_a_class_name_has_one_meaning():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in modules().values())
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    # The public Model is the face of the checked one.
+    assert {name for name, count in names.items() if count > 1 and name[0] != "_"} == {"Model"}
 
 
 def test_every_package_is_installed():

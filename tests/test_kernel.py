@@ -8,8 +8,8 @@ import pytest
 import sympy
 
 import relc
-from relc.compiler.elimination import Arithmetic, Elimination
-from relc.compiler.kernel import STOP, kernel_entries, kernel_graph
+from relc.compiler.elimination.states import Arithmetic, Elimination
+from relc.compiler.graphs.kernel import STOP, kernel_entries, kernel_graph
 from relc.compiler.precise.evaluator import Precise
 from relc.compiler.questions import formula_of, question_of
 from relc.dsl.functions import FUNCTIONS, Allow

@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 import relc
-from relc.compiler.regeneration import analyse
+from relc.compiler.graphs.regeneration import analyse
 from relc.dsl.families import Expansion
 from relc.dsl.parser import parse_fragment
 from relc.dsl.printer import show

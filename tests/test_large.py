@@ -83,7 +83,7 @@ def test_a_chain_that_underflow_has_split_gives_no_number():
 
 
 def test_an_iteration_that_cannot_converge_gives_no_number(monkeypatch):
-    monkeypatch.setattr(aggregation.Chain, "aggregate", lambda *_: None)
+    monkeypatch.setattr(aggregation.SweptChain, "aggregate", lambda *_: None)
     monkeypatch.setattr(chains, "Elimination", refuse)
     monkeypatch.setattr(chains, "FULL_BUDGET", 4e7)
     seasons = "var s: 0..1\nwhen s == 0 -> s = 1 rate 1e-14\nwhen s == 1 -> s = 0 rate 3e-14\n"

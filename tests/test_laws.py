@@ -9,12 +9,12 @@ from scipy import stats
 from test_derive import pasted
 
 import relc
+from relc.compiler.point.values import Values
 from relc.compiler.precise.evaluator import Precise
-from relc.compiler.values import Values
 from relc.dsl.syntax import Name
 from relc.runtime.errors import LawError, NumericError
 from relc.runtime.laws import FAMILIES, Deterministic, Erlang, Gamma, Uniform, Weibull, make_law
-from relc.runtime.periods.common_age import Chain
+from relc.runtime.periods.common_age import SubordinatedChain
 from relc.runtime.periods.one_clock import period
 from relc.runtime.periods.races import run_clocks
 
@@ -211,7 +211,7 @@ def test_a_moving_kink_is_followed_to_many_digits():
     assert (high - low) / step == pytest.approx(1, rel=1e-14)
 
 
-RACE = Chain([(0, 1)], {}, [0.0])
+RACE = SubordinatedChain([(0, 1)], {}, [0.0])
 
 
 def test_laws_with_singular_densities_race():

@@ -15,7 +15,7 @@ from pygls.lsp.client import LanguageClient
 
 from relc.compiler.driver import read_model
 from relc.editing import workers
-from relc.editing.document import Document
+from relc.editing.document import SourceVersion
 from relc.editing.findings import PENDING, Overrides
 
 SPECS = sorted(path.name for path in files("relc.specs").iterdir() if path.name.endswith(".rel"))
@@ -206,7 +206,7 @@ def test_definition(editor, line, expected):
 
 @pytest.mark.parametrize("name", SPECS)
 def test_every_use_leads_where_the_checker_says(name):
-    document = Document(name, (files("relc.specs") / name).read_text(encoding="utf-8"), "utf-16")
+    document = SourceVersion(name, (files("relc.specs") / name).read_text(encoding="utf-8"), "utf-16")
     scope = read_model(document.source).scope
     uses = [use for space in (scope.values, scope.states, scope.labels, scope.events) for use in space.uses]
     assert uses

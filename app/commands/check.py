@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import asdict
 
 from relc.commands.common import add_json_option, add_model_options, load_model, print_json, print_warnings
-from relc.compiler.kept_ages import kept_ages, merge_warnings
+from relc.compiler.graphs.kept_ages import kept_ages, merge_warnings
 from relc.render.kept_ages import kept_ages_json, kept_ages_table
 from relc.render.summaries import kinds_table
 from relc.render.terminal import print_tables, shown

@@ -52,7 +52,7 @@ def add_range_options(parser: ArgumentParser, required: bool) -> None:
 
 
 def chosen_range(options: Namespace, model: Model) -> tuple[float, float]:
-    from relc.compiler.values import Values
+    from relc.compiler.point.values import Values
     from relc.dsl.studies import read_number
 
     low, high = (Values(model._checked).evaluate(read_number(model._checked, "--between", t)) for t in options.between)

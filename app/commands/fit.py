@@ -10,8 +10,8 @@ from argparse import ArgumentParser, Namespace
 from relc.commands.common import add_json_option, add_level_option, check_output, print_result
 from relc.dsl.records.options import OPTIONS, Reading
 from relc.dsl.source import as_typed
-from relc.fits import fit_records, fitted_call
 from relc.render.charts import PLOT_FORMATS
+from relc.results.fits import fit_records, fitted_call
 from relc.runtime.fitting.likelihood import fittable_families
 
 

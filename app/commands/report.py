@@ -8,7 +8,7 @@ examples:
 from argparse import ArgumentParser, Namespace
 
 from relc.commands.common import add_model_options, check_output, load_model, print_warnings
-from relc.report import FORMATS
+from relc.reporting.report import FORMATS
 
 
 def configure(parser: ArgumentParser) -> None:

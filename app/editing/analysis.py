@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from relc.compiler import driver
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Unset, Values
-from relc.compiler.weights import check_weights
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Unset, Values
+from relc.compiler.point.weights import check_weights
 from relc.dsl.diagnostics import Diagnostic, RelcError, placed
 from relc.dsl.files import check_size
 from relc.dsl.source import Source
-from relc.editing.findings import PENDING, Findings, Overrides, Problem
+from relc.editing.findings import PENDING, Findings, Overrides, PlacedDiagnostic
 from relc.editing.places import name_key
 from relc.render.summaries import KIND_MEANINGS
 from relc.render.tables import format_number
@@ -34,7 +34,7 @@ def examine(text: str, overrides: Overrides, path: str = "") -> Iterator[Finding
         return
     overrides = overrides.known_to(structure.model)
     is_overridden = any(overrides)
-    problems: tuple[Problem, ...] = ()
+    problems: tuple[PlacedDiagnostic, ...] = ()
     for diagnostics, facts, absence in _outcomes(structure):
         problems = _problems(diagnostics, source)
         yield Findings(problems, {}, PENDING) if is_overridden else Findings(problems, facts, absence)
@@ -90,7 +90,7 @@ def _no_value(failure: RelcError) -> str:
     return f"No value: {failure.diagnostics[0].message}."
 
 
-def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[Problem, ...]:
+def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[PlacedDiagnostic, ...]:
     problems = []
     for message, span, help, severity, notes in diagnostics:
         if span and span.source is not source and notes:  # in a file of records: it goes on the clock that reads it
@@ -99,5 +99,7 @@ def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[Proble
         message = placed(message, span)
         start, end = (span.start, span.end) if span and span.source is source else (0, 0)
         related = tuple((note, at.start, at.end) for note, at in notes)
-        problems.append(Problem(f"{message}\nhelp: {help}" if help else message, severity, start, end, related))
+        problems.append(
+            PlacedDiagnostic(f"{message}\nhelp: {help}" if help else message, severity, start, end, related)
+        )
     return tuple(dict.fromkeys(problems))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lsprotocol.types import CompletionItem, CompletionItemKind, TextEdit
 
 from relc.dsl.names import GREEK, spelled_out
-from relc.editing.document import Document
+from relc.editing.document import SourceVersion
 from relc.editing.glossary import glossary_entry
 from relc.editing.places import Place
 
@@ -21,7 +21,7 @@ _ICONS = {
 }
 
 
-def complete(document: Document, offset: int) -> list[CompletionItem]:
+def complete(document: SourceVersion, offset: int) -> list[CompletionItem]:
     start, place = document.typing_at(offset)
     typed, replaced = document.source.text[start:offset], document.range(start, offset)
     items: dict[str, CompletionItem] = {}
@@ -40,7 +40,7 @@ def complete(document: Document, offset: int) -> list[CompletionItem]:
     return list(items.values())
 
 
-def _candidates(document: Document, place: Place, start: int) -> Iterator[tuple[str, CompletionItemKind, str]]:
+def _candidates(document: SourceVersion, place: Place, start: int) -> Iterator[tuple[str, CompletionItemKind, str]]:
     for argument in place.arguments:
         yield f"{argument}=", CompletionItemKind.Property, "argument"
     for name, kind, description, token, is_family in document.declarations.values() if place.kinds else ():

@@ -32,7 +32,7 @@ class Declaration(NamedTuple):
     is_family: bool = False
 
 
-class Document:
+class SourceVersion:
     """One version of a file. Names are read from tokens, so they are known while the file does not parse.
 
     Offsets count characters of `source.text`, which has lost the BOM and has its line ends and accents normalised.

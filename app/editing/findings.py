@@ -28,7 +28,7 @@ class Overrides(NamedTuple):
         )
 
 
-class Problem(NamedTuple):
+class PlacedDiagnostic(NamedTuple):
     """A diagnostic, with offsets for its places."""
 
     message: str
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
 
 
 class Findings(NamedTuple):
-    problems: tuple[Problem, ...]
+    problems: tuple[PlacedDiagnostic, ...]
     facts: dict[str, str]  # by `name_key`: a value with its unit, a law with its mean, a state's kind
     absence: str  # why a value is not among the facts
     remark: str = ""  # the overrides that the facts rest on

@@ -7,8 +7,8 @@ from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
 from relc.editing.completion import complete
-from relc.editing.document import Document
-from relc.editing.findings import PENDING, Findings, Overrides, Problem
+from relc.editing.document import SourceVersion
+from relc.editing.findings import PENDING, Findings, Overrides, PlacedDiagnostic
 from relc.editing.hover import VALUED_KINDS, describe
 from relc.editing.places import name_key
 from relc.editing.workers import WorkerFailed, Workers
@@ -28,11 +28,11 @@ class _Revision:
 
     def __init__(self, server: "Server", uri: str) -> None:
         opened = server.workspace.get_text_document(uri)
-        self.document = Document(uri, opened.source, server.workspace.position_encoding or "utf-16")
+        self.document = SourceVersion(uri, opened.source, server.workspace.position_encoding or "utf-16")
         self.findings = Findings((), {}, PENDING)
         self._server = server
         self._version = opened.version
-        self._published: tuple[Problem, ...] | None = None
+        self._published: tuple[PlacedDiagnostic, ...] | None = None
         self.task = asyncio.create_task(self._examine())
 
     async def _examine(self) -> None:
@@ -42,7 +42,7 @@ class _Revision:
                 self.document.text, self._report, to_fs_path(self.document.source.name) or ""
             )
         except WorkerFailed as failure:
-            note = Problem(f"not checked to the end: {failure}\nhelp: run `relc solve`", "note", 0, 0)
+            note = PlacedDiagnostic(f"not checked to the end: {failure}\nhelp: run `relc solve`", "note", 0, 0)
             absence = f"No value: {failure}; run relc solve."
             self._report(self.findings._replace(problems=(*self.findings.problems, note), absence=absence))
 
@@ -133,7 +133,7 @@ def _hover_markup(capabilities: types.ClientCapabilities) -> types.MarkupKind:
     return hover.content_format[0] if hover and hover.content_format else types.MarkupKind.PlainText
 
 
-def _diagnostic(document: Document, problem: Problem) -> types.Diagnostic:
+def _diagnostic(document: SourceVersion, problem: PlacedDiagnostic) -> types.Diagnostic:
     related = [
         types.DiagnosticRelatedInformation(types.Location(document.uri, document.range(start, end)), note)
         for note, start, end in problem.notes

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import REFINE_ABOVE, WARN_ABOVE, Approximation, lost_digits
-from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import error, listing, warning
 from relc.dsl.model import PROFIT
 from relc.dsl.names import canonical
 from relc.render.tables import Table, format_number, rounded
-from relc.studies.curve import Curve, Output, Quantity
+from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.cutoff import MAX_ROWS
 from relc.studies.grid import Grid, columns_of, describe, points_of
 from relc.studies.response import Column, Response, Stage, measures_response, takes_whole_numbers
@@ -148,7 +148,7 @@ class Comparison(Tabulated):
 
     def _roots(self, measure: str, point: dict[str, float]) -> Roots:
         parameter = next(iter(self._grid))
-        curve = Curve(Quantity(*self._outputs(measure)), parameter, point)
+        curve = Profile(Quantity(*self._outputs(measure)), parameter, point)
         whole = any(takes_whole_numbers(design.structure.model, design.own(parameter)) for design in self._designs)
         return find_roots(curve, np.unique(self._grid[parameter]), whole)
 

@@ -53,7 +53,7 @@ class Quantity:
         return found
 
 
-class Curve:
+class Profile:
     """A quantity as one parameter varies and the others stay at a point."""
 
     def __init__(self, quantity: Quantity, parameter: str, others: Mapping[str, float]) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from relc.compiler.conditions import process_parameters
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import WARN_ABOVE, Approximation
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.point.conditions import process_parameters
+from relc.compiler.point.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import error, warning
 from relc.dsl.model import PROFIT, Model, Relation
@@ -17,11 +17,11 @@ from relc.dsl.printer import show
 from relc.dsl.syntax import Name, Number, Operation
 from relc.render.tables import Table, format_number
 from relc.runtime.progress import task
-from relc.studies.curve import Curve, Output, Quantity
+from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.grid import Grid, describe, points_of, shape_of
 from relc.studies.response import Point, Response, reason, takes_whole_numbers
 from relc.studies.result import Tabulated
-from relc.studies.roots import Gap, Roots, Stretch, find_roots
+from relc.studies.roots import Gap, Roots, SignInterval, find_roots
 from relc.studies.search import search_points
 
 MAX_ROWS = 1000
@@ -69,7 +69,7 @@ class Cutoffs(Tabulated):
         self._found: list[Roots] = []
         with task("Searching") as report:
             for point in points_of(vary):
-                curve = Curve(Quantity(Output(response, _GAP)), parameter, point)
+                curve = Profile(Quantity(Output(response, _GAP)), parameter, point)
                 found = self._without_limits(find_roots(curve, points, self._is_whole), response, curve)
                 if not found.stretches:
                     self._note_invalid(response, curve.point(points[-1]), is_only_row=not vary)
@@ -108,7 +108,7 @@ class Cutoffs(Tabulated):
             return "profitable", wanted
         return f"{show(left)} {'>' if operator == '=' else operator} {show(right)}", wanted
 
-    def _without_limits(self, found: Roots, response: Response, curve: Curve) -> Roots:
+    def _without_limits(self, found: Roots, response: Response, curve: Profile) -> Roots:
         """Where no range was asked for, the values that the parameter cannot have are no part of it."""
 
         def is_limit(gap: Gap) -> bool:
@@ -120,7 +120,7 @@ class Cutoffs(Tabulated):
             return found
         return found._replace(gaps=tuple(gap for gap in found.gaps if not is_limit(gap)))
 
-    def _note_gap(self, found: Roots, response: Response, curve: Curve) -> None:
+    def _note_gap(self, found: Roots, response: Response, curve: Profile) -> None:
         gap = found.gaps[0]
         point = curve.point(gap.tried[len(gap.tried) // 2])
         why = reason(failure) if (failure := response.failure(point)) else "it has no value"
@@ -139,7 +139,7 @@ class Cutoffs(Tabulated):
             return f"{show(left)} = {show(right)} for all {searched}"
         strict_roots = [root for root in found.roots if len(operator) == 1 and not self._is_whole]
         touches = [root for root in strict_roots if any(a.value < root.value < b.value for a, b, _ in chosen)]
-        if chosen == [Stretch(low, high, wanted)] and not (found.gaps or strict_roots):
+        if chosen == [SignInterval(low, high, wanted)] and not (found.gaps or strict_roots):
             return f"{subject} for all {searched}"
         if not (chosen or tied or found.gaps):
             return f"{subject} for no {searched}"
@@ -154,7 +154,7 @@ class Cutoffs(Tabulated):
         said = [f"{opening} {' or '.join(ranges)}" for opening, ranges in parts.items() if ranges]
         return "; ".join(said if chosen else [*said, f"{subject} for no other {self._parameter} in the range"])
 
-    def _stretch_in_words(self, stretch: Stretch, found: Roots) -> str:
+    def _stretch_in_words(self, stretch: SignInterval, found: Roots) -> str:
         is_strict = not self._is_whole and len(self._where[1]) == 1 and stretch.sign != 0
         ends = [end for each in found.stretches for end in each[:2]]
         beside_gaps = [end for gap in found.gaps for end in gap[:2]]

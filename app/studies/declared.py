@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.dsl.model import CutoffSpec, FigureSpec
 from relc.studies.cutoff import Cutoffs
 from relc.studies.grid import grid_of_axes

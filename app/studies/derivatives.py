@@ -6,11 +6,11 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, partial
 
-from relc.compiler.conditions import structural_parameters
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import NO_VALUE, Approximation, listed_for_precision
+from relc.compiler.point.conditions import structural_parameters
+from relc.compiler.point.values import Values
 from relc.compiler.precise.laws import is_integrated
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import RelcError

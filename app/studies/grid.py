@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from relc.compiler.values import Values
+from relc.compiler.point.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import error
 from relc.dsl.model import Axis, Model

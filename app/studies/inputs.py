@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import error, listing
 from relc.dsl.estimates import law_of
-from relc.dsl.model import Clock, Estimate, Model, Parameter
+from relc.dsl.model import Clock, Model, Parameter, Provenance
 from relc.dsl.names import canonical
 from relc.dsl.syntax import Name
 from relc.runtime.arrays import Array
@@ -24,7 +24,7 @@ class Input(NamedTuple):
     draw: Callable[[Array], list[Array]]  # from points, one to a row, to each parameter's values
 
 
-def estimated(model: Model) -> list[tuple[Parameter | Clock, Estimate]]:
+def estimated(model: Model) -> list[tuple[Parameter | Clock, Provenance]]:
     declarations: list[Parameter | Clock] = [*model.parameters.values(), *model.clocks.values()]
     return [(item, item.estimate) for item in declarations if item.estimate]
 
@@ -42,7 +42,7 @@ def uncertain_inputs(structure: Structure) -> tuple[Structure, list[Input]]:
     return replace(structure, model=model), inputs
 
 
-def _quantiles(parameter: Parameter, estimate: Estimate, values: Values) -> Callable[[Array], list[Array]]:
+def _quantiles(parameter: Parameter, estimate: Provenance, values: Values) -> Callable[[Array], list[Array]]:
     from scipy.special import betaincinv, gammaincinv
 
     used = needed_by(values.model, estimate.law.expressions() if estimate.law else estimate.counts.values())
@@ -60,7 +60,7 @@ def _quantiles(parameter: Parameter, estimate: Estimate, values: Values) -> Call
     return lambda points: [betaincinv(count["successes"] + 0.5, failures + 0.5, points[:, 0])]
 
 
-def _fitted(model: Model, clock: Clock, estimate: Estimate) -> tuple[Model, Input]:
+def _fitted(model: Model, clock: Clock, estimate: Provenance) -> tuple[Model, Input]:
     assert clock.law and estimate.fit
     try:
         posterior = Posterior(estimate.fit)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import REFINE_ABOVE, WARN_ABOVE, Approximation, lost_digits
-from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import error, warning
 from relc.render.tables import Table, format_number, rounded
-from relc.studies.curve import Curve, Output, Quantity
+from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.peaks import climb
 from relc.studies.response import Stage, measures_response, reason, takes_whole_numbers
 from relc.studies.result import Tabulated
@@ -31,7 +31,7 @@ class Optimum(Tabulated):
     ) -> None:
         self._parameter, self._measure, self._sign = parameter, measure, sign
         response = measures_response(structure, [parameter], [measure])
-        self._curve = curve = Curve(Quantity(Output(response, measure)), parameter, {})
+        self._curve = curve = Profile(Quantity(Output(response, measure)), parameter, {})
         self._is_whole = takes_whole_numbers(structure.model, parameter)
         points = search_points(response, parameter, between)
         curve.prepare(points)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from relc.compiler.numeric.solving import Approximation
-from relc.studies.curve import Curve, widened
+from relc.studies.curve import Profile, widened
 from relc.studies.response import Stage
 
 Heights = Callable[[float], Approximation]
 
 
-def climb(curve: Curve, sign: int, low: float, centre: float, high: float, tolerance: float) -> Approximation:
+def climb(curve: Profile, sign: int, low: float, centre: float, high: float, tolerance: float) -> Approximation:
     """Where sign × curve is highest from `low` to `high`, given that `centre` is no lower than they are.
 
     It moves on to a better stage until the place has the relative error `tolerance`.
@@ -26,7 +26,7 @@ def climb(curve: Curve, sign: int, low: float, centre: float, high: float, toler
     return found
 
 
-def _height(curve: Curve, sign: int, stage: Stage, centre: float, x: float) -> Approximation:
+def _height(curve: Profile, sign: int, stage: Stage, centre: float, x: float) -> Approximation:
     # Measured from a nearby value in exact arithmetic, an availability of 0.999999999999 still has a clear peak.
     found = curve.at(x, stage)
     height = sign * float(found.minus(curve.at(centre, stage)).value)

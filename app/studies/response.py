@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relc.compiler.conditions import structural_parameters
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric import solving
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import NO_VALUE, Approximation
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Unset, Values
+from relc.compiler.point.conditions import structural_parameters
+from relc.compiler.point.values import Unset, Values
 from relc.dsl.arithmetic import Real, exact
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import RelcError, error, placed
@@ -25,9 +25,9 @@ from relc.dsl.names import canonical
 from relc.dsl.source import Span
 from relc.dsl.syntax import Expr, Name, walk
 from relc.render.tables import SHOWN_DIGITS
+from relc.results.solver import Solver
 from relc.runtime.arrays import Array, Indices
 from relc.runtime.progress import Report, task
-from relc.solver import Solver
 from relc.studies.grid import Grid
 
 MAX_SOLVED_POINTS = 100_000  # one at a time, where the compiled solver will not do

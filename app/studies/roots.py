@@ -10,7 +10,7 @@ import numpy as np
 
 from relc.compiler.numeric.solving import Approximation
 from relc.runtime.arrays import Array
-from relc.studies.curve import Curve, widened
+from relc.studies.curve import Profile, widened
 from relc.studies.peaks import climb
 from relc.studies.response import Stage
 
@@ -18,7 +18,7 @@ _TOLERANCE = 5e-11  # relative: ten digits
 _MOST_HOLES = 8  # found between the points of a scan
 
 
-class Stretch(NamedTuple):
+class SignInterval(NamedTuple):
     """A part of the range in which the model is valid and the sign does not change. Where it is 0, it is in doubt."""
 
     low: Approximation
@@ -36,7 +36,7 @@ class Gap(NamedTuple):
 
 class Roots(NamedTuple):
     roots: tuple[Approximation, ...]
-    stretches: tuple[Stretch, ...]  # empty if the model is valid nowhere
+    stretches: tuple[SignInterval, ...]  # empty if the model is valid nowhere
     gaps: tuple[Gap, ...]
 
     @property
@@ -48,10 +48,10 @@ class Roots(NamedTuple):
         return tuple(root.error for root in self.roots)
 
 
-def find_roots(curve: Curve, points: Array, whole: bool = False, holes: int = 0) -> Roots:
+def find_roots(curve: Profile, points: Array, whole: bool = False, holes: int = 0) -> Roots:
     """With `whole`, only the given points count, and a root is the first on the far side of a change."""
     roots: list[Approximation] = []
-    stretches: list[Stretch] = []
+    stretches: list[SignInterval] = []
     scan, edges = _samples(curve, points, whole)
     for is_invalid, run in groupby(scan, key=lambda sample: math.isnan(sample[1])):
         if is_invalid:
@@ -60,7 +60,7 @@ def find_roots(curve: Curve, points: Array, whole: bool = False, holes: int = 0)
         if not whole:
             samples = dict(sorted((samples | dict(_dips(curve, samples))).items()))
         start = Approximation(min(samples), edges.get(min(samples), 0.0))
-        signed: list[Stretch] = []
+        signed: list[SignInterval] = []
         for (left, before), (right, after) in pairwise((x, y) for x, y in samples.items() if y):
             if (sign := _sign(before)) != _sign(after):
                 place = Approximation(left + 1, 0.0) if whole else _crossing(curve, left, right)
@@ -69,10 +69,10 @@ def find_roots(curve: Curve, points: Array, whole: bool = False, holes: int = 0)
                 # Across a pole the sign changes too, but the sides are not equal.
                 if whole or abs(curve.signed(float(place.value), Stage.COMPILED)) <= max(abs(before), abs(after)):
                     roots.append(place)
-                signed.append(Stretch(start, Approximation(left, 0.0) if whole else place, sign))
+                signed.append(SignInterval(start, Approximation(left, 0.0) if whole else place, sign))
                 start = place
         last = next((y for y in reversed(samples.values()) if y), 0)
-        signed.append(Stretch(start, Approximation(max(samples), edges.get(max(samples), 0.0)), _sign(last)))
+        signed.append(SignInterval(start, Approximation(max(samples), edges.get(max(samples), 0.0)), _sign(last)))
         stretches += (part for stretch in signed for part in _split_at_ties(curve, stretch, samples, whole))
         roots += (Approximation(x, 0.0 if whole else _doubt_of_touch(curve, x, samples)) for x in _touches(samples))
     return Roots(tuple(sorted(roots)), tuple(stretches), tuple(_gaps(scan, edges)))
@@ -87,7 +87,9 @@ def _gaps(scan: Sequence[tuple[float, float]], edges: dict[float, float]) -> Ite
             yield Gap(low, high, tuple(scan[k][0] for k in inside))
 
 
-def _split_at_ties(curve: Curve, stretch: Stretch, samples: dict[float, float], whole: bool) -> Iterator[Stretch]:
+def _split_at_ties(
+    curve: Profile, stretch: SignInterval, samples: dict[float, float], whole: bool
+) -> Iterator[SignInterval]:
     """Samples in a row that cannot be told from 0 do not share the sign of their neighbours."""
     start, end, sign = stretch
     inside = [x for x in samples if start.value <= x <= end.value]
@@ -105,18 +107,18 @@ def _split_at_ties(curve: Curve, stretch: Stretch, samples: dict[float, float], 
             continue
         if first:
             clear, tied = border(inside[first - 1], inside[first])
-            yield Stretch(start, clear, sign)
+            yield SignInterval(start, clear, sign)
             start = tied
         if last == len(inside) - 1:
-            yield Stretch(start, end, 0)
+            yield SignInterval(start, end, 0)
             return
         clear, tied = border(inside[last + 1], inside[last])
-        yield Stretch(start, tied, 0)
+        yield SignInterval(start, tied, 0)
         start = clear
-    yield Stretch(start, end, sign)
+    yield SignInterval(start, end, sign)
 
 
-def _samples(curve: Curve, points: Array, whole: bool) -> tuple[list[tuple[float, float]], dict[float, float]]:
+def _samples(curve: Profile, points: Array, whole: bool) -> tuple[list[tuple[float, float]], dict[float, float]]:
     """The curve at the points and where the model stops being valid; and the error of each such edge."""
     curve.prepare(points)
     samples = {x: curve.signed(x) for x in points.tolist()}
@@ -128,7 +130,7 @@ def _samples(curve: Curve, points: Array, whole: bool) -> tuple[list[tuple[float
     return sorted((samples | {edge: curve.signed(edge) for edge in edges}).items()), edges
 
 
-def _edge_of_validity(curve: Curve, valid: float, invalid: float) -> tuple[float, float]:
+def _edge_of_validity(curve: Profile, valid: float, invalid: float) -> tuple[float, float]:
     """The last valid point between two, by bisection, and its error."""
 
     def is_invalid(x: float) -> bool:
@@ -148,7 +150,7 @@ def _edge(is_beyond: Callable[[float], bool], near: float, far: float, steps: in
     return near, abs(near - far)
 
 
-def _dips(curve: Curve, samples: dict[float, float]) -> Iterator[tuple[float, float]]:
+def _dips(curve: Profile, samples: dict[float, float]) -> Iterator[tuple[float, float]]:
     """Where the samples turn back near zero, two roots or a double one may hide between them."""
     points = list(samples.items())
     for (left, before), (centre, here), (right, after) in zip(points, points[1:], points[2:], strict=False):
@@ -160,7 +162,7 @@ def _dips(curve: Curve, samples: dict[float, float]) -> Iterator[tuple[float, fl
             yield place, 0.0 if abs(depth) <= 1e-12 * rise else depth
 
 
-def _crossing(curve: Curve, left: float, right: float) -> Approximation:
+def _crossing(curve: Profile, left: float, right: float) -> Approximation:
     """Brent's method (Brent 1973, Algorithms for Minimization without Derivatives), stopped by the curve's noise.
 
     It moves on to a better stage until the signs on both sides confirm ten digits.
@@ -198,7 +200,7 @@ def _touches(samples: dict[float, float]) -> Iterator[float]:
             yield x
 
 
-def _doubt_of_touch(curve: Curve, root: float, samples: dict[float, float]) -> float:
+def _doubt_of_touch(curve: Profile, root: float, samples: dict[float, float]) -> float:
     """How far from the root the curve is clearly further from zero."""
     low, high = min(samples), max(samples)
     level = 3 * abs(curve.signed(root))

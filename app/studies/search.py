@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relc.compiler.values import Values
+from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import error
 from relc.runtime.arrays import Array
 from relc.studies.response import Response, takes_whole_numbers

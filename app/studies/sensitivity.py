@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import NO_VALUE, Approximation, solve
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import listing, warning
 from relc.render.charts import Tornado
 from relc.render.notation import name_text

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import WARN_ABOVE, Approximation, lost_digits
-from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.model import PROFIT, Model
 from relc.dsl.names import canonical
@@ -22,7 +22,7 @@ from relc.render.output import PathLike, format_of, json_text, write_file
 from relc.render.tables import Table, format_number, rounded
 from relc.render.units import measure_units
 from relc.runtime.arrays import Array
-from relc.studies.curve import Curve, Output, Quantity
+from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.grid import Grid, columns_of, describe, points_of, shape_of
 from relc.studies.response import Column, Response, measures_response, takes_whole_numbers
 from relc.studies.result import Tabulated
@@ -200,7 +200,7 @@ def sweep(structure: Structure, measures: Sequence[str], grid: Grid) -> Sweep:
     def crossings(measure: str, point: dict[str, float]) -> Sequence[float]:
         if takes_whole_numbers(model, parameter):
             return ()
-        curve = Curve(Quantity(Output(response, measure)), parameter, point)
+        curve = Profile(Quantity(Output(response, measure)), parameter, point)
         return [rounded(*root) for root in find_roots(curve, np.unique(grid[parameter])).roots]
 
     result = Sweep(model, grid, columns, faults, crossings, [PROFIT] if not measures and PROFIT in names else names)

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import solve
-from relc.compiler.regeneration import Structure
 from relc.dsl.diagnostics import RelcError, error, listing, warning
 from relc.dsl.model import PROFIT
 from relc.dsl.suggested_measures import no_measures
-from relc.fits import checked_level, with_interval
 from relc.render.charts import Spread
 from relc.render.notation import name_text
 from relc.render.output import PathLike
 from relc.render.tables import Table, format_number
 from relc.render.units import measure_units
+from relc.results.fits import checked_level, with_interval
 from relc.studies.draws import ACCURACY, COMPILED_DRAWS, FEWEST_DRAWS, MAX_DRAWS, SOLVED_DRAWS, Draws
 from relc.studies.inputs import uncertain_inputs
 from relc.studies.response import Response, measures_response

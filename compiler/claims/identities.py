@@ -22,9 +22,9 @@ from relc.compiler.claims.time_functions import (
     named_function,
     time_argument,
 )
-from relc.compiler.kernel import period_of
+from relc.compiler.graphs.kernel import period_of
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big, to_real
-from relc.compiler.regeneration import Structure
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.dependencies import names_in
 from relc.dsl.diagnostics import Diagnostic, RelcError, error
@@ -53,7 +53,7 @@ class Unconverged(RelcError):
     """A convolution that has a value, but not one that quadrature can find."""
 
 
-class Reading(ExactEvaluator):
+class ClaimEvaluator(ExactEvaluator):
     """Evaluates expressions at a point and a time. Any `disturbance` but 0 shifts what is not exact."""
 
     def __init__(
@@ -148,7 +148,7 @@ class Reading(ExactEvaluator):
         return self._disturbed(to_real(self._integrals[key]), _QUADRATURE_DIGITS - 2)
 
     def _at(self, node: Expr, time: Big) -> Big:
-        return to_big(Reading(self._point, to_real(time), self._disturbance, None).evaluate(node))
+        return to_big(ClaimEvaluator(self._point, to_real(time), self._disturbance, None).evaluate(node))
 
 
 def _integrate(first: Callable[[Big], Big], second: Callable[[Big], Big], time: Big, node: Expr) -> Big:
@@ -209,7 +209,7 @@ class IdentityTester:
         integrals: dict[tuple[Expr, int], Big] = {}
 
         def read(disturbance: int) -> list[Real]:
-            reading = Reading(point, point.time, disturbance, integrals)
+            reading = ClaimEvaluator(point, point.time, disturbance, integrals)
             for name in model.order:  # in this order, so that long chains need no recursion
                 if name in names and (name in model.measures or name in model.lets):
                     with suppress(RelcError):

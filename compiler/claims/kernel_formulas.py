@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from relc.compiler.kernel import Period, Step, period_of
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.kernel import Period, Step, period_of
+from relc.compiler.graphs.regeneration import Structure
 from relc.dsl.model import Transition
 from relc.dsl.printer import show
 from relc.dsl.syntax import Kernel, Operation, Time, Unary

@@ -7,9 +7,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.compiler.precise.evaluator import Precise
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import expressions_of, needed_by
 from relc.dsl.diagnostics import RelcError, error

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from mpmath import mp
 
-from relc.compiler.kernel import period_of
+from relc.compiler.graphs.kernel import period_of
 from relc.compiler.precise.evaluator import Precise
 from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big
 from relc.compiler.precise.laws import density, survival

@@ -8,9 +8,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 from relc.compiler.claims.kernel_formulas import kernel_formula
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import approximate, refine
-from relc.compiler.regeneration import Structure
 from relc.compiler.rules.listing import listed
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, error, placed

@@ -5,18 +5,18 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from relc.compiler.conditions import structural_parameters
+from relc.compiler.elimination.ordering import elimination_order
 from relc.compiler.generated.bundling import support_for, support_names
 from relc.compiler.generated.dataflow import Writer
 from relc.compiler.generated.formulas import Formulas, follows_formula
 from relc.compiler.generated.lowering import Lowered, Problem, lower
 from relc.compiler.generated.unrolling import Row
-from relc.compiler.kernel import STOP
-from relc.compiler.ordering import elimination_order
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.kernel import STOP
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.conditions import structural_parameters
+from relc.compiler.point.values import Values
+from relc.compiler.point.weights import check_weights
 from relc.compiler.rules.listing import listed
-from relc.compiler.values import Values
-from relc.compiler.weights import check_weights
 from relc.dsl.dependencies import names_in
 from relc.dsl.diagnostics import error, printable
 from relc.dsl.model import Model

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import combinations
 from typing import NamedTuple
 
-from relc.compiler.conditions import states_where
+from relc.compiler.point.conditions import states_where
 from relc.compiler.questions import Horizon, Question, Reached, TimeIn, question_of
 from relc.dsl.model import Model
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary

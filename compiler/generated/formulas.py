@@ -11,12 +11,12 @@ from functools import cached_property, reduce
 
 import networkx as nx
 
-from relc.compiler.embedded_chain import DISCOUNTED
+from relc.compiler.elimination.embedded_chain import DISCOUNTED
 from relc.compiler.generated.choices import by_floor, choice
 from relc.compiler.generated.complements import Chance, Complement, Complements, Factors, is_chance
 from relc.compiler.generated.dataflow import PRODUCT, SUM, Program, Term, named, pinned
+from relc.compiler.point.values import Values
 from relc.compiler.questions import Reached, moments_of
-from relc.compiler.values import Values
 from relc.dsl.arithmetic import exact
 from relc.dsl.dependencies import needed_by
 from relc.dsl.evaluation import Evaluator

@@ -7,15 +7,23 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from relc.compiler.conditions import Conditions
-from relc.compiler.embedded_chain import DISCOUNTED, Earnings, Gain, Sojourn, by_amount, discounted, earnings_of
+from relc.compiler.elimination.embedded_chain import (
+    DISCOUNTED,
+    Earnings,
+    Gain,
+    Sojourn,
+    by_amount,
+    discounted,
+    earnings_of,
+)
 from relc.compiler.generated.dataflow import Term, named
 from relc.compiler.generated.formulas import Formulas
 from relc.compiler.generated.unrolling import Row, UnrolledChain, arithmetic, sojourn
-from relc.compiler.kernel import STOP, Period, kernel_graph, period_of
+from relc.compiler.graphs.kernel import STOP, Period, kernel_graph, period_of
+from relc.compiler.graphs.regeneration import Structure, with_exponential_rates
+from relc.compiler.point.conditions import Conditions
+from relc.compiler.point.values import Values
 from relc.compiler.questions import Accrued, Horizon, Question, Reached, moments_of, question_of
-from relc.compiler.regeneration import Structure, with_exponential_rates
-from relc.compiler.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import error
 from relc.dsl.printer import show

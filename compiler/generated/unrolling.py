@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence, Sized
 
-from relc.compiler.chains import chain_of
-from relc.compiler.elimination import Arithmetic, Elimination
-from relc.compiler.embedded_chain import EmbeddedChain, Sojourn
+from relc.compiler.elimination.embedded_chain import EmbeddedChain, Sojourn
+from relc.compiler.elimination.periods import chain_of
+from relc.compiler.elimination.states import Arithmetic, Elimination
 from relc.compiler.generated.dataflow import Program, Term, named, operation_count
 from relc.compiler.generated.formulas import Formulas
-from relc.compiler.kernel import STOP, Period
+from relc.compiler.graphs.kernel import STOP, Period
 
 Row = dict[str, Term]
 _MOST_STATES_TO_FOLD = 200

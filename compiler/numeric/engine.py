@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from relc.compiler.conditions import process_parameters
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.space import ExplicitSpace, Space
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.point.conditions import process_parameters
+from relc.compiler.point.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import RelcError, error, listing
 from relc.dsl.model import Model, Rule, Transition
@@ -19,7 +19,7 @@ from relc.runtime.arrays import ROUNDING, Array, Mask
 from relc.runtime.errors import EntangledClocks, TiedClocks
 from relc.runtime.longrun.shares import Passage
 from relc.runtime.process.process import Balance, Process
-from relc.runtime.solving import Solver, TimeSolver
+from relc.runtime.solving import ProcessSolver, TimeSolver
 
 if TYPE_CHECKING:
     from relc.runtime.totals import Totals
@@ -39,8 +39,8 @@ class Engine:
         self._recent: dict[Hashable, Any] = {}
 
     @cached_property
-    def _solver(self) -> Solver:
-        return Solver(self.space.process, self.methods)
+    def _solver(self) -> ProcessSolver:
+        return ProcessSolver(self.space.process, self.methods)
 
     @property
     def balance(self) -> Balance:
@@ -70,7 +70,7 @@ class Engine:
         process, stop = self.space.process, self.stop(until)
 
         def build() -> TimeSolver:
-            solver = Solver(process.stopped_in(stop), self.methods) if until else self._solver
+            solver = ProcessSolver(process.stopped_in(stop), self.methods) if until else self._solver
             return solver.transient(reward, False, None if moves is None else moves[~stop[process.source]])
 
         return self._once((until, reward.tobytes(), None if moves is None else moves.tobytes()), build)

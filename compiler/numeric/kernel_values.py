@@ -6,16 +6,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from relc.compiler.chains import chain_of
-from relc.compiler.kernel import Step, period_of
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.elimination.periods import chain_of
+from relc.compiler.graphs.kernel import Step, period_of
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Kernel
 from relc.runtime.arrays import Array
 from relc.runtime.laws import Law
-from relc.runtime.periods.common_age import Chain
+from relc.runtime.periods.common_age import SubordinatedChain
 from relc.runtime.periods.races import one_clock_amounts, race_amounts
 
 
@@ -50,7 +50,7 @@ def kernel_value(
     return flow(arrivals) / (1 if power else flow(period.endings) or 1)
 
 
-def _amounts(laws: list[Law], chain: Chain, power: int) -> Array:
+def _amounts(laws: list[Law], chain: SubordinatedChain, power: int) -> Array:
     if len(laws) > 1:
         return race_amounts(laws, chain, power)
     if chain.exits == [0]:  # the time that is weighted by itself meets no rate, so it may as well be 0

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relc.compiler.exact_totals import derived_value, discount_rate, endless_sum
+from relc.compiler.elimination.exact_totals import derived_value, discount_rate, endless_sum
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.engine import Engine
 from relc.compiler.numeric.kernel_values import kernel_value
 from relc.compiler.numeric.shifts import ShiftedValues, shift
+from relc.compiler.point.values import Values
+from relc.compiler.point.weights import transition_weights
 from relc.compiler.questions import (
     Accrued,
     Elapsed,
@@ -23,9 +26,6 @@ from relc.compiler.questions import (
     moments_of,
     question_of,
 )
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
-from relc.compiler.weights import transition_weights
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import error
 from relc.dsl.model import Transition
@@ -36,7 +36,7 @@ from relc.runtime.process.process import Balance, doubt
 
 if TYPE_CHECKING:
     from relc.runtime.totals import Totals
-    from relc.runtime.transient.solver import Estimate
+    from relc.runtime.transient.solver import TimeValue
 
 _MOST_KERNEL_STATES = 10_000
 _EXACT_SUM_TERMS = 20_000
@@ -207,7 +207,7 @@ class Measures(ExactEvaluator):
                 total += sign * Fraction(largest) * self._estimated(ask(float(time)), whole)
         return total
 
-    def _estimated(self, estimate: "Estimate", whole: Real) -> Fraction:
+    def _estimated(self, estimate: "TimeValue", whole: Real) -> Fraction:
         """The smaller of a value and its complement has the digits, so that 1 - survival(...) keeps them."""
         self.engine.methods[estimate.method] = None
         self._mark(estimate.error > _SYSTEMATIC_ABOVE * min(estimate.value, estimate.complement))

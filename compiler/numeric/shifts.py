@@ -3,7 +3,7 @@
 from fractions import Fraction
 from functools import lru_cache
 
-from relc.compiler.values import Values
+from relc.compiler.point.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import expressions_of, names_in
 from relc.dsl.model import Model

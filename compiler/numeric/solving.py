@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.engine import Engine, Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.numeric.shifts import ShiftedValues
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.point.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, warning

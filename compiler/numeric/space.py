@@ -4,9 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from relc.compiler.regeneration import Structure
-from relc.compiler.tables import ExplicitStates, column
-from relc.compiler.values import Values
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.tables import ExplicitStates, column
+from relc.compiler.point.values import Values
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import Array, Mask
 from relc.runtime.process.process import Process

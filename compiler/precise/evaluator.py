@@ -15,17 +15,24 @@ from functools import cached_property, lru_cache
 
 from mpmath import mp
 
-from relc.compiler.conditions import Conditions
-from relc.compiler.embedded_chain import DISCOUNTED, EmbeddedChain, Sojourn, by_amount, discounted, earnings_of
-from relc.compiler.exact_totals import derived_value, discount_rate, endless_sum
-from relc.compiler.kernel import Period, kernel_graph, period_of
+from relc.compiler.elimination.embedded_chain import (
+    DISCOUNTED,
+    EmbeddedChain,
+    Sojourn,
+    by_amount,
+    discounted,
+    earnings_of,
+)
+from relc.compiler.elimination.exact_totals import derived_value, discount_rate, endless_sum
+from relc.compiler.graphs.kernel import Period, kernel_graph, period_of
+from relc.compiler.graphs.regeneration import Structure, with_exponential_rates
+from relc.compiler.point.conditions import Conditions
+from relc.compiler.point.values import Values, derivative_order
+from relc.compiler.point.weights import transition_weights
 from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big, to_real
 from relc.compiler.precise.laws import PreciseLaw, expectation, precise_law
 from relc.compiler.precise.periods import MANY_DIGITS, period_sojourn, possible_part
 from relc.compiler.questions import Accrued, Elapsed, Horizon, Question, Reached, moments_of, question_of
-from relc.compiler.regeneration import Structure, with_exponential_rates
-from relc.compiler.values import Values, derivative_order
-from relc.compiler.weights import transition_weights
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.dependencies import names_in, needed_by
 from relc.dsl.diagnostics import error

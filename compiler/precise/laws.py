@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from mpmath import mp
 
+from relc.compiler.point.values import RationalFunctions, Values
 from relc.compiler.precise.exponential_sums import Big, ExponentialSum, to_big, to_real
-from relc.compiler.values import RationalFunctions, Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.laws import law_in
 from relc.dsl.model import LawSpec, Model

@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import networkx as nx
 from mpmath import mp
 
-from relc.compiler.chains import chain_of
-from relc.compiler.elimination import Arithmetic, Elimination
-from relc.compiler.embedded_chain import Sojourn
-from relc.compiler.kernel import Period
+from relc.compiler.elimination.embedded_chain import Sojourn
+from relc.compiler.elimination.periods import chain_of
+from relc.compiler.elimination.states import Arithmetic, Elimination
+from relc.compiler.graphs.kernel import Period
 from relc.compiler.precise.exponential_sums import Big, ExponentialSum, occupancy, to_big
 from relc.compiler.precise.laws import Part, PreciseLaw, density, expected_terms, survival
 from relc.compiler.precise.races import integrated_amounts
 from relc.dsl.arithmetic import Real
 from relc.dsl.model import Transition
 from relc.runtime.errors import NumericError
-from relc.runtime.periods.common_age import BY_RATE, Chain, classes_in_order
+from relc.runtime.periods.common_age import BY_RATE, SubordinatedChain, classes_in_order
 
 _GUARD_BITS = 128
 _MOST_BITS = 20_000
@@ -89,7 +89,7 @@ def race_chances(
     return _race_chances([laws[clock] for clock in period.clocks], chain_of(period, weights.__getitem__), mp.prec)
 
 
-def _race_chances(laws: Sequence[PreciseLaw], chain: Chain, bits: int) -> list[ExponentialSum]:
+def _race_chances(laws: Sequence[PreciseLaw], chain: SubordinatedChain, bits: int) -> list[ExponentialSum]:
     chances = [ExponentialSum()] * len(chain.exits)
     inflows: dict[int, ExponentialSum] = defaultdict(ExponentialSum)
     for states in classes_in_order(chain):
@@ -119,7 +119,7 @@ def _flow(chance: ExponentialSum, laws: Sequence[PreciseLaw], clocks: Iterable[i
 def _race_rows(
     laws: tuple[PreciseLaw, ...], running: Any, links: Any, exits: Any, power: int, precision: int
 ) -> list[list[Big]]:
-    chain = Chain(running, dict(links), exits)
+    chain = SubordinatedChain(running, dict(links), exits)
     if not all(part.stages for law in laws for _, part in law):
         return integrated_amounts(laws, chain, power)
 

@@ -17,7 +17,7 @@ from relc.compiler.precise.laws import MP_FUNCTIONS, PreciseLaw
 from relc.runtime.arrays import Array, Mask
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law, Mixture
-from relc.runtime.periods.common_age import Chain, Integration, converged_sums, integrands
+from relc.runtime.periods.common_age import Integration, SubordinatedChain, converged_sums, integrands
 from relc.runtime.periods.panels import (
     Ages,
     Panels,
@@ -41,7 +41,7 @@ class _Node(NamedTuple):
     width: Big  # for an atom, the share of its mass
 
 
-def integrated_amounts(laws: Sequence[PreciseLaw], chain: Chain, power: int) -> list[list[Big]]:
+def integrated_amounts(laws: Sequence[PreciseLaw], chain: SubordinatedChain, power: int) -> list[list[Big]]:
     """As the runtime's `race_amounts`, from weights that are fractions."""
     doubles = [Mixture(*zip(*((float(w), p.law.map_numbers(float)) for w, p in law), strict=True)) for law in laws]
     asked = Integration(chain.mapped(float), [0], power)

@@ -8,9 +8,9 @@ from decimal import Context, Decimal, Inexact
 from fractions import Fraction
 from typing import NamedTuple
 
+from relc.compiler.point.values import Values, derivative_order
 from relc.compiler.prism.laws import erlang_parts, whole_numbers
 from relc.compiler.prism.rounding import Rounding
-from relc.compiler.values import Values, derivative_order
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import Evaluator

@@ -1,7 +1,7 @@
 """Phase-type laws as mixtures of Erlang laws."""
 
+from relc.compiler.point.values import Unset, Values
 from relc.compiler.stages import Branch, written_branches
-from relc.compiler.values import Unset, Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import error
 from relc.dsl.model import Model

@@ -2,20 +2,20 @@
 
 from typing import NamedTuple
 
+from relc.compiler.point.values import Values
+from relc.compiler.point.weights import check_weights
 from relc.compiler.prism.commands import Module
 from relc.compiler.prism.expressions import Translator, comment
 from relc.compiler.prism.properties import Properties
-from relc.compiler.values import Values
-from relc.compiler.weights import check_weights
 from relc.dsl.model import Model
 
 
-class Program(NamedTuple):
+class PrismFiles(NamedTuple):
     model: str
     properties: str
 
 
-def translate(model: Model) -> Program:
+def translate(model: Model) -> PrismFiles:
     values = Values(model)
     values.check()
     check_weights(values)
@@ -28,7 +28,7 @@ def translate(model: Model) -> Program:
     body = module.lines()
     fixed = ", ".join(sorted(translator.names[name] for name in translator.built_in))
     note = [comment(f"Some numbers here were computed from {fixed}: to change those, export again.")] if fixed else []
-    return Program(
+    return PrismFiles(
         _text(heading, ["ctmc"], note + translator.constants, formulas, body, labels, properties.declarations),
         _text(heading, properties.lines, list(properties.cautions)),
     )

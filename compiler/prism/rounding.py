@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from relc.compiler.point.values import Values
 from relc.compiler.rules.arrays import StateArrays
-from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import OPERATORS

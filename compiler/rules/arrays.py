@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from relc.compiler.values import Unset, Values
+from relc.compiler.point.values import Unset, Values
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import OPERATORS, Evaluator

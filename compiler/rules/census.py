@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relc.compiler.regeneration import Kind
+from relc.compiler.graphs.regeneration import Kind
+from relc.compiler.point.values import Values
 from relc.compiler.rules.space import RuleStates
-from relc.compiler.values import Values
 from relc.dsl.diagnostics import Diagnostic, warning
 from relc.dsl.model import Rule
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relc.compiler.point.values import Values
+from relc.compiler.point.weights import LARGEST_WEIGHT, PROB_TOLERANCE, SMALLEST_WEIGHT, check_weight, wrong_total
 from relc.compiler.rules.arrays import StateArrays
-from relc.compiler.values import Values
-from relc.compiler.weights import LARGEST_WEIGHT, PROB_TOLERANCE, SMALLEST_WEIGHT, check_weight, wrong_total
 from relc.dsl.diagnostics import Problems, RelcError, error
 from relc.dsl.model import Rule, StateVariable
 from relc.dsl.syntax import Expr, Number, Operation, Variable

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from relc.compiler.conditions import structural_parameters
-from relc.compiler.regeneration import Structure, analyse
+from relc.compiler.graphs.regeneration import Structure, analyse
+from relc.compiler.point.conditions import structural_parameters
+from relc.compiler.point.values import Values
 from relc.compiler.rules.enumeration import Enumeration, TooManyStates, enumerate_states
 from relc.compiler.rules.space import held_states
-from relc.compiler.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import expressions_of, names_in
 from relc.dsl.diagnostics import RelcError, error

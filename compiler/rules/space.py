@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from relc.compiler.regeneration import kept_clocks
+from relc.compiler.graphs.regeneration import kept_clocks
+from relc.compiler.point.tables import ClockSets, laws_of
+from relc.compiler.point.values import Values
 from relc.compiler.rules.enumeration import Enumeration, enumerate_states
-from relc.compiler.tables import ClockSets, laws_of
-from relc.compiler.values import Values
 from relc.dsl.diagnostics import Problems, error
 from relc.dsl.model import Model
 from relc.dsl.syntax import Expr

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 import sympy
 
-from relc.compiler.elimination import Arithmetic
+from relc.compiler.elimination.states import Arithmetic
+from relc.compiler.point.values import Unset, Values
 from relc.compiler.symbolic.choices import chosen
 from relc.compiler.symbolic.spelling import Speller
 from relc.compiler.symbolic.terms import (
@@ -20,7 +21,6 @@ from relc.compiler.symbolic.terms import (
     leaves,
     size,
 )
-from relc.compiler.values import Unset, Values
 from relc.dsl.diagnostics import error
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.functions import MATH

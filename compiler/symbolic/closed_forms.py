@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import sympy
 
+from relc.compiler.graphs.regeneration import Structure, with_exponential_rates
+from relc.compiler.point.values import Values
+from relc.compiler.point.weights import check_weights
 from relc.compiler.questions import Horizon, Question, moments_of, question_of
-from relc.compiler.regeneration import Structure, with_exponential_rates
 from relc.compiler.symbolic.algebra import Algebra
 from relc.compiler.symbolic.cycles import CyclicPeriod
 from relc.compiler.symbolic.equations import Equation, Section
@@ -17,8 +19,6 @@ from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.measures import TIMED, SymbolicMeasures
 from relc.compiler.symbolic.relations import is_passage, relations
 from relc.compiler.symbolic.terms import Formula, Names, NeedsLaws, NoClosedForm, is_spellable, leaves
-from relc.compiler.values import Values
-from relc.compiler.weights import check_weights
 from relc.dsl.dependencies import names_in, needed_by
 from relc.dsl.diagnostics import RelcError, error, listing
 from relc.dsl.names import canonical

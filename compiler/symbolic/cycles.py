@@ -7,7 +7,7 @@ from functools import cached_property
 import networkx as nx
 import sympy
 
-from relc.compiler.elimination import Elimination
+from relc.compiler.elimination.states import Elimination
 from relc.compiler.symbolic.periods import DELICATE, SymbolicPeriod
 from relc.compiler.symbolic.terms import CONV, ONE, ZERO, Formula, NeedsLaws, NoClosedForm
 from relc.dsl.diagnostics import listing

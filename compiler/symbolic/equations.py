@@ -29,7 +29,7 @@ class Integral(Expr):
 
 
 @dataclass(frozen=True)
-class Indexed(Expr):
+class StateFunction(Expr):
     """A function of time that belongs to a state, such as M₀(t), or with no index to the model."""
 
     stem: str
@@ -41,7 +41,7 @@ class Indexed(Expr):
 class Starred(Expr):
     """The Laplace transform of a function, or with two stars the Laplace-Stieltjes transform. Its time is the s."""
 
-    function: Indexed | Kernel
+    function: StateFunction | Kernel
     stars: int = 1
 
 

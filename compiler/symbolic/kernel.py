@@ -6,11 +6,11 @@ from itertools import combinations, pairwise
 
 import sympy
 
-from relc.compiler.kernel import Route
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.kernel import Route
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.symbolic.algebra import Algebra
 from relc.compiler.symbolic.laws import SymbolicLaw
-from relc.compiler.symbolic.races import Leg, Race, Way
+from relc.compiler.symbolic.races import Leg, RaceIntegrals, Way
 from relc.compiler.symbolic.terms import CONV, LAPLACE, MEAN, ONE, PDF, SF, ZERO, Formula, is_spellable, size
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Kernel
@@ -65,13 +65,13 @@ class SymbolicKernel:
         laws = tuple(self.laws[clock] for clock in self.structure.running[state] if clock not in running_on)
         return Leg(self.exit_rates[state], laws, way)
 
-    def race(self, route: Route, way: Way) -> Race:
+    def race(self, route: Route, way: Way) -> RaceIntegrals:
         """Along a route, and out of its last state in a way."""
         legs = []
         for source, target in pairwise(route):
             links = (move for move in self.moves[source] if move.target == target and self.structure.kept[move])
             legs.append(self.leg(source, self.way(links), self.structure.running[target]))
-        return Race(self.algebra, [*legs, self.leg(route[-1], way)], self.convolved, self.notes)
+        return RaceIntegrals(self.algebra, [*legs, self.leg(route[-1], way)], self.convolved, self.notes)
 
     def by_target(self, state: str) -> dict[str, list[Transition]]:
         groups: dict[str, list[Transition]] = {}

@@ -6,10 +6,11 @@ from itertools import accumulate, compress, pairwise
 
 import sympy
 
-from relc.compiler.conditions import Conditions
-from relc.compiler.embedded_chain import DISCOUNTED, Earnings, discounted, earnings_of
-from relc.compiler.exact_totals import discount_rate
-from relc.compiler.kernel import kernel_graph
+from relc.compiler.elimination.embedded_chain import DISCOUNTED, Earnings, discounted, earnings_of
+from relc.compiler.elimination.exact_totals import discount_rate
+from relc.compiler.graphs.kernel import kernel_graph
+from relc.compiler.point.conditions import Conditions
+from relc.compiler.point.values import MAX_DERIVATIVE, Unset
 from relc.compiler.questions import (
     Accrued,
     Horizon,
@@ -26,7 +27,6 @@ from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.periods import PathPeriod, SymbolicPeriod
 from relc.compiler.symbolic.shortest import ShortestChain, symbolic_period
 from relc.compiler.symbolic.terms import ONE, ZERO, Formula, NoClosedForm, size
-from relc.compiler.values import MAX_DERIVATIVE, Unset
 from relc.dsl.dependencies import names_in
 from relc.dsl.evaluation import Evaluator
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, depends_on_state, walk

@@ -17,11 +17,11 @@ import sympy
 from mpmath import mp
 from sympy.polys.matrices import DomainMatrix
 
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.compiler.precise.exponential_sums import Big, ExponentialSum
-from relc.compiler.regeneration import Structure
 from relc.compiler.stages import written_branches
 from relc.compiler.symbolic.terms import Formula, NoClosedForm
-from relc.compiler.values import Values
 from relc.dsl.model import Transition
 
 MAX_PHASES = 40
@@ -33,7 +33,7 @@ Phases = frozenset[tuple[str, Fraction, int]]  # each aged clock, with the rate 
 Node = tuple[str, Phases]
 
 
-class Chain(NamedTuple):
+class ExactGenerator(NamedTuple):
     start: dict[Node, Fraction]
     generator: dict[Node, dict[Node, Fraction]]
     rewards: dict[Node, Fraction]  # for each unit of time
@@ -45,7 +45,7 @@ def phase_chain(
     stop: Collection[str],
     by_state: Mapping[str, Fraction],
     by_move: Mapping[Transition, int],
-) -> Chain:
+) -> ExactGenerator:
     """Until a state of `stop`, with a reward for the time in each state and for each transition."""
 
     def branches(clock: str) -> list[tuple[Fraction, tuple[str, Fraction, int]]]:
@@ -61,7 +61,7 @@ def phase_chain(
             _require_few(len(drawn))
             yield (state, kept.union(phase for _, phase in drawn)), Fraction(math.prod(share for share, _ in drawn))
 
-    chain = Chain(dict(entered(structure.model.initial, frozenset())), {}, {})
+    chain = ExactGenerator(dict(entered(structure.model.initial, frozenset())), {}, {})
     pending = list(chain.start)
     while pending:
         if (node := pending.pop()) in chain.generator:
@@ -92,7 +92,7 @@ def _require_few(phases: int) -> None:
         raise NoClosedForm(f"the states and the clocks' stages make more than {MAX_PHASES} phases")
 
 
-def exponential_terms(chain: Chain, t: Formula) -> list[Formula]:
+def exponential_terms(chain: ExactGenerator, t: Formula) -> list[Formula]:
     """The mean rate of reward at time t, the slowest term first."""
     top, bottom = _transform(chain)
     if top.is_zero:
@@ -108,7 +108,7 @@ def exponential_terms(chain: Chain, t: Formula) -> list[Formula]:
         return [real for term in ordered for real in _real_form(*term, t, tolerances) if real != 0]
 
 
-def _transform(chain: Chain) -> tuple[sympy.Poly, sympy.Poly]:
+def _transform(chain: ExactGenerator) -> tuple[sympy.Poly, sympy.Poly]:
     """start (sI - Q)⁻¹ rewards, in lowest terms: the characteristic polynomial, times the series in 1/s."""
     s, place = sympy.Symbol("s"), {node: k for k, node in enumerate(chain.generator)}
     rows = {place[i]: {place[j]: sympy.QQ(x) for j, x in row.items() if x} for i, row in chain.generator.items()}

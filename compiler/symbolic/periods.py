@@ -6,8 +6,8 @@ from functools import cached_property
 
 import sympy
 
-from relc.compiler.embedded_chain import Earnings
-from relc.compiler.kernel import MAX_KERNEL_PATHS, Period, Route
+from relc.compiler.elimination.embedded_chain import Earnings
+from relc.compiler.graphs.kernel import MAX_KERNEL_PATHS, Period, Route
 from relc.compiler.symbolic.kernel import STAY, SymbolicKernel
 from relc.compiler.symbolic.laws import SymbolicLaw
 from relc.compiler.symbolic.races import Way

@@ -34,7 +34,7 @@ class Leg(NamedTuple):
         ]
 
 
-class Race:
+class RaceIntegrals:
     """The clocks share one age, so each enters an integral once: by its density or its survival, where it stops."""
 
     def __init__(

@@ -2,10 +2,10 @@
 
 import sympy
 
-from relc.compiler.embedded_chain import Earnings
+from relc.compiler.elimination.embedded_chain import Earnings
 from relc.compiler.questions import Accrued, Elapsed, Entries, Events, Question, Reached, Reward, TimeIn
 from relc.compiler.symbolic.cycles import CyclicPeriod
-from relc.compiler.symbolic.equations import Equation, Indexed
+from relc.compiler.symbolic.equations import Equation, StateFunction
 from relc.compiler.symbolic.measures import SymbolicMeasures
 from relc.compiler.symbolic.periods import SymbolicPeriod
 from relc.compiler.symbolic.spelling import joined
@@ -74,10 +74,10 @@ def relations(measures: SymbolicMeasures, question: Question, name: str, names: 
         ]
         for start, period in periods.items():
             terms = [
-                Operation(("©",), (q, Indexed("φ", target, t) if target in periods else tree(ONE)))
+                Operation(("©",), (q, StateFunction("φ", target, t) if target in periods else tree(ONE)))
                 for q, target in steps(period)
             ]
-            parts.append(Equation(Indexed("φ", start, t), joined("+", [*terms] or [tree(ZERO)])))
+            parts.append(Equation(StateFunction("φ", start, t), joined("+", [*terms] or [tree(ZERO)])))
         return parts
 
     amounts, letter, stem = (
@@ -91,9 +91,9 @@ def relations(measures: SymbolicMeasures, question: Question, name: str, names: 
     ]
     local = []
     for start, period in periods.items():
-        sums: list[Expr] = [Operation(("©",), (q, Indexed(stem, j, t))) for q, j in steps(period) if j in periods]
+        sums: list[Expr] = [Operation(("©",), (q, StateFunction(stem, j, t))) for q, j in steps(period) if j in periods]
         if (density := sympy.Add(*(amount * period.density(earnings) for amount, earnings in amounts))) != 0:
-            local.append(Equation(Indexed(letter, start, t), tree(density)))
+            local.append(Equation(StateFunction(letter, start, t), tree(density)))
             sums.insert(0, local[-1].left)
-        parts.append(Equation(Indexed(stem, start, t), joined("+", sums or [tree(ZERO)])))
+        parts.append(Equation(StateFunction(stem, start, t), joined("+", sums or [tree(ZERO)])))
     return [*parts, *(["where"] if local else []), *local]

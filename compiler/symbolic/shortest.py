@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import networkx as nx
 import sympy
 
-from relc.compiler.elimination import Elimination, Rows
-from relc.compiler.embedded_chain import EmbeddedChain
-from relc.compiler.kernel import STOP, Period
-from relc.compiler.ordering import elimination_order
+from relc.compiler.elimination.embedded_chain import EmbeddedChain
+from relc.compiler.elimination.ordering import elimination_order
+from relc.compiler.elimination.states import Elimination, Rows
+from relc.compiler.graphs.kernel import STOP, Period
 from relc.compiler.symbolic.cycles import CyclicPeriod
 from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.periods import PathPeriod, SymbolicPeriod

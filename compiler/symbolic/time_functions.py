@@ -5,14 +5,14 @@ from fractions import Fraction
 
 import sympy
 
+from relc.compiler.point.values import Unset
 from relc.compiler.questions import Question
-from relc.compiler.symbolic.equations import Equation, Indexed
+from relc.compiler.symbolic.equations import Equation, StateFunction
 from relc.compiler.symbolic.measures import SymbolicMeasures
 from relc.compiler.symbolic.over_time import exponential_terms, phase_chain
 from relc.compiler.symbolic.relations import is_passage, meaning, stem_of
 from relc.compiler.symbolic.terms import Formula, NoClosedForm
 from relc.compiler.symbolic.transforms import Transforms
-from relc.compiler.values import Unset
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Name
 
@@ -72,5 +72,5 @@ class TimeFunctions:
             question, t = self._questions[name], Name(self.algebra.time.name)
             stem, start = stem_of(name, question.reward), self._measures.model.initial
             yield f"With the model's own values and laws, {meaning(question)} is"
-            left = Indexed("R", "", t) if is_passage(question) else Indexed(stem, start, t)
+            left = StateFunction("R", "", t) if is_passage(question) else StateFunction(stem, start, t)
             yield Equation(left, self.algebra.sum_tree(self.terms[name]))

@@ -11,12 +11,12 @@ from itertools import count
 import networkx as nx
 import sympy
 
-from relc.compiler.embedded_chain import DISCOUNTED, discounted
-from relc.compiler.kernel import STOP
+from relc.compiler.elimination.embedded_chain import DISCOUNTED, discounted
+from relc.compiler.graphs.kernel import STOP
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.questions import Horizon, Question
-from relc.compiler.regeneration import Structure
 from relc.compiler.symbolic.algebra import Algebra
-from relc.compiler.symbolic.equations import Equation, Indexed, Starred
+from relc.compiler.symbolic.equations import Equation, Starred, StateFunction
 from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.measures import SymbolicMeasures
 from relc.compiler.symbolic.relations import is_passage, letter_of, stem_of
@@ -94,7 +94,7 @@ class Transforms:
             amounts, letter, gains = self._measures.amounts(question.reward), letter_of(question.reward), {}
             for start, period in periods.items():
                 if (earned := sympy.Add(*(amount * period.earned(earnings) for amount, earnings in amounts))) != 0:
-                    gains[start] = self._label(Starred(Indexed(letter, start, self._s)), earned)
+                    gains[start] = self._label(Starred(StateFunction(letter, start, self._s)), earned)
         if periods:
             top = determinants.solved(self._start, frozenset(periods), gains, {})
         else:  # it stops at once
@@ -131,7 +131,9 @@ class Transforms:
         lets = [symbol for symbol in algebra.shared if symbol.name in algebra.model.lets]
         definitions, replaced = algebra.inlined(results, [*self._labelled, *lets])
         definitions = {symbol: formula for symbol, formula in definitions.items() if symbol not in lets}
-        algebra.atoms |= {symbol: Indexed(next(names), "", s) for symbol in definitions if symbol not in self._labelled}
+        algebra.atoms |= {
+            symbol: StateFunction(next(names), "", s) for symbol in definitions if symbol not in self._labelled
+        }
         entries = [Equation(algebra.tree(q), algebra.tree(definitions.pop(q))) for q in self.entries.values()]
         entries += self._used([algebra.shared[q].xreplace(replaced) for q in self.entries.values()], definitions)
         found: dict[str, list[str | Equation]] = {}
@@ -139,12 +141,14 @@ class Transforms:
         for name, (question, *ratio) in self._ratios.items():
             stem = stem_of(name, question.reward)
             top, bottom = (part.xreplace(replaced) for part in ratio)
-            above, below = Indexed("N", "", s), Indexed("D", "", s)
-            left = Starred(Indexed("φ" if is_passage(question) else stem, self._start, s), 1 + is_passage(question))
+            above, below = StateFunction("N", "", s), StateFunction("D", "", s)
+            left = Starred(
+                StateFunction("φ" if is_passage(question) else stem, self._start, s), 1 + is_passage(question)
+            )
             parts = found[name] = ["Taking transforms, and solving:", Equation(left, Operation(("/",), (above, below)))]
             if is_passage(question):
                 rest = Operation(("-",), (algebra.tree(ONE), left))
-                parts.append(Equation(Starred(Indexed("R", "", s)), Operation(("/",), (rest, s))))
+                parts.append(Equation(Starred(StateFunction("R", "", s)), Operation(("/",), (rest, s))))
             is_new = first.setdefault(ratio[1], name) == name
             parts.append("where" if is_new else f"where D(s) is that of {first[ratio[1]]}, and")
             shown = [(above, top), *[(below, bottom)] * is_new]

@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any
 
 from relc.dsl.records.options import SECONDS
-from relc.dsl.records.table import Table, folded, is_blank
+from relc.dsl.records.table import RecordTable, folded, is_blank
 
 _YES = "1 1.0 1,0 1.00 1,00 yes y true t ja j wahr oui vrai si sí sì sim verdadero verdadeiro vero waar да"
 _NO = "0 0.0 0,0 0.00 0,00 no n false nein falsch non faux não falso nee onwaar нет"
@@ -29,14 +29,14 @@ _DAY_AND_TIME = re.compile(r"([^:]*\d),? +(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm]
 Reader = Callable[[Any], Any]  # a cell's value, or None if it cannot be read so
 
 
-def answers(table: Table, key: str) -> list[bool]:
+def answers(table: RecordTable, key: str) -> list[bool]:
     read = lru_cache(256)(lambda text: _ANSWERS.get(folded(text)))
     return _read(
         table, [key], {"": lambda cell: read(str(cell))}, "", "yes or no", "write 1 or 0, yes or no, TRUE or FALSE"
     )[0]
 
 
-def numbers(table: Table, key: str) -> list[float]:
+def numbers(table: RecordTable, key: str) -> list[float]:
     unit = SECONDS[table.reading.given.get("unit", "hour")] if key == "time" else None
     marks = [table.reading.given["decimal"]] if "decimal" in table.reading.given else ["point", "comma"]
     # Where a comma is the decimal mark, it does not also separate the cells, unless it is in quotation marks.
@@ -49,7 +49,7 @@ def numbers(table: Table, key: str) -> list[float]:
     return _read(table, [key], readers, "decimal", noun, "write the number alone, with no unit or remark")[0]
 
 
-def dates(table: Table) -> list[list[datetime | None]]:
+def dates(table: RecordTable) -> list[list[datetime | None]]:
     """The starts and the ends. An end may be missing if the records say when they were taken."""
     orders = [table.reading.given["dates"]] if "dates" in table.reading.given else ["dmy", "mdy", "ymd"]
     readers = {order: partial(read_date, order) for order in orders}
@@ -59,7 +59,9 @@ def dates(table: Table) -> list[list[datetime | None]]:
     return _read(table, ["start", "end"], readers, "dates", "a date", fix)
 
 
-def _read(table: Table, keys: list[str], readers: Mapping[str, Reader], option: str, noun: str, fix: str) -> list[Any]:
+def _read(
+    table: RecordTable, keys: list[str], readers: Mapping[str, Reader], option: str, noun: str, fix: str
+) -> list[Any]:
     """Some columns, by the one convention that fits them all. If none does, the misfits of the best are faults."""
     reading, size = table.reading, len(table)
     cells = [cell for key in keys for cell in table.cells[key]]

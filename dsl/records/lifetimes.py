@@ -9,7 +9,7 @@ from relc.dsl.names import spelled_out, suggestion
 from relc.dsl.records import cells
 from relc.dsl.records.options import SECONDS, Reading
 from relc.dsl.records.sheets import Sheet
-from relc.dsl.records.table import Table
+from relc.dsl.records.table import RecordTable
 from relc.dsl.source import Span
 from relc.runtime.fitting.likelihood import Lifetimes, fittable_families
 from relc.runtime.fitting.maximum import FEW_FAILURES
@@ -17,7 +17,7 @@ from relc.runtime.laws import FAMILIES
 
 
 def read_lifetimes(groups: Iterable[list[Sheet]], reading: Reading) -> Lifetimes:
-    table = Table(groups, reading)
+    table = RecordTable(groups, reading)
     given = reading.given
     ended = np.full(len(table), True)
     for key in given.keys() & {"event", "censored"}:
@@ -41,7 +41,7 @@ def read_lifetimes(groups: Iterable[list[Sheet]], reading: Reading) -> Lifetimes
     return Lifetimes(times, ended, counts)
 
 
-def _durations(table: Table, ended: np.ndarray) -> list[float]:
+def _durations(table: RecordTable, ended: np.ndarray) -> list[float]:
     """A row with no end is marked in `ended` as still running."""
     reading = table.reading
     starts, ends = cells.dates(table)

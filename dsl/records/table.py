@@ -23,7 +23,7 @@ class Header(NamedTuple):
     positions: dict[str, int]  # of the columns that it has, by option
 
 
-class Table:
+class RecordTable:
     """The cells of the columns asked for, by option, from every row below the header that is not empty."""
 
     def __init__(self, groups: Iterable[list[Sheet]], reading: Reading) -> None:

@@ -3,7 +3,7 @@
 from functools import cached_property
 from pathlib import Path
 
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.rules.listing import listed
 from relc.dsl.diagnostics import error, listing
 from relc.render.diagrams.arrangement import Trial, best_layout, finished_source

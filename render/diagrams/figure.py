@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from relc.compiler.kernel import kernel_entries
-from relc.compiler.regeneration import Kind, Structure
+from relc.compiler.graphs.kernel import kernel_entries
+from relc.compiler.graphs.regeneration import Kind, Structure
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Expr, Operation
 from relc.render.notation import expression_text, kernel_text, name_text

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from relc.compiler.regeneration import Kind
+from relc.compiler.graphs.regeneration import Kind
 from relc.dsl.diagnostics import printable
 from relc.render.diagrams.figure import OTHER, Figure, Node
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from relc.compiler.claims.verdicts import Verdict
-from relc.compiler.kept_ages import KeptAge
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.graphs.kept_ages import KeptAge
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.dsl.model import Clock, Definition, Model, Parameter, Rule
 from relc.dsl.printer import show
 from relc.dsl.syntax import Number

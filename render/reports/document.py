@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple, Self
 
 from relc.compiler.symbolic.equations import Equation, Section
-from relc.render.latex_math import Piece, equation_pieces
+from relc.render.latex_math import Fragment, equation_pieces
 from relc.render.tables import Table
 
 HALF_LINE = 18.0  # em
@@ -20,7 +20,7 @@ class Formula(NamedTuple):
     """Mathematics within a line. A lone name or number also has `runs`, so that it can stay searchable text."""
 
     text: str
-    pieces: Sequence[Piece]
+    pieces: Sequence[Fragment]
     runs: Sequence[Run] = ()
 
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from ziamath.zmath import Latex
 
-from relc.render.latex_math import Piece
+from relc.render.latex_math import Fragment
 
 _EM = 24  # drawing units
 _LONGEST_RUN = 13 * _EM  # beyond it a term may break at a product
@@ -41,13 +41,13 @@ class Typesetter:
         self._glyphs: dict[str, str] = {}
         self._defined = ElementTree.Element("defs")
 
-    def markup(self, pieces: Sequence[Piece]) -> str:
+    def markup(self, pieces: Sequence[Fragment]) -> str:
         return "<wbr>".join(map(_picture, _runs(self._row(pieces))))
 
     def definitions(self) -> str:
         return ElementTree.tostring(self._defined, encoding="unicode")
 
-    def _row(self, pieces: Sequence[Piece]) -> list[_Placed]:
+    def _row(self, pieces: Sequence[Fragment]) -> list[_Placed]:
         row, previous = [], "("
         for piece in pieces:
             is_sign = piece.latex == "-" and previous in ("(", "=", ",")
@@ -55,14 +55,14 @@ class Typesetter:
             previous = piece.latex
         return row
 
-    def _shape(self, piece: Piece) -> _Shape:
+    def _shape(self, piece: Fragment) -> _Shape:
         if piece.latex == _THIN_SPACE:
             return _Shape("", _EM / 7, -1, 0)
         if piece.latex not in self._shapes:
             self._shapes[piece.latex] = self._fraction(*piece.stacked) if piece.stacked else self._set(piece.latex)
         return self._shapes[piece.latex]
 
-    def _fraction(self, numerator: Sequence[Piece], denominator: Sequence[Piece]) -> _Shape:
+    def _fraction(self, numerator: Sequence[Fragment], denominator: Sequence[Fragment]) -> _Shape:
         """Stacked here, since ziamath's time multiplies with each level of nesting."""
         rows = self._row(numerator), self._row(denominator)
         upper, lower = map(_extent, rows)

@@ -13,7 +13,7 @@ from relc.dsl.names import canonical, split_index
 from relc.dsl.parser import parse_fragment
 from relc.dsl.printer import show
 from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, Number, Operation, Unary
-from relc.render.latex_math import Piece, expression_pieces
+from relc.render.latex_math import Fragment, expression_pieces
 from relc.render.reports.document import Block, Finding, Formula, Notice, Picture, Run, Typeset
 from relc.render.tables import Table
 
@@ -26,7 +26,7 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\W\d]\w*)"
 )
 _SEPARATOR = re.compile(r"((?<![=!<>])=(?!=)|,)")
-_SEPARATORS = {"=": [Piece("=", 1.4, 1)], ",": [Piece(",", 0.5), Piece(r"\,", 0.2, 0)]}
+_SEPARATORS = {"=": [Fragment("=", 1.4, 1)], ",": [Fragment(",", 0.5), Fragment(r"\,", 0.2, 0)]}
 _SIGNS = {"->": "→", "==": "=", ">=": "≥", "<=": "≤", "!=": "≠", "~": "∼"}
 
 

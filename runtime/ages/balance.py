@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from relc.runtime.ages.equations import Axes, Equations
+from relc.runtime.ages.equations import Axes, ForwardEquations
 from relc.runtime.ages.factors import inner_factors, whole_factors
 from relc.runtime.ages.spans import AgedProcess
 from relc.runtime.arrays import Array
@@ -27,7 +27,7 @@ _RESIDUAL, _LEAK = 3e-14, 1e-9
 def aged_balance(process: Process, axes: Axes) -> Balance:
     """For a process whose states all communicate."""
     assert isinstance(process, AgedProcess)
-    equations = Equations(process, axes)
+    equations = ForwardEquations(process, axes)
     if not len(equations.port):  # no age ever starts, so none runs
         time = _shares(process, np.ones(process.size), process.weight)
         return Balance(time, time[process.source] * process.weight)

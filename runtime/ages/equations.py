@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from relc.runtime.ages.galerkin import Axis, Entries, Instant, identity
+from relc.runtime.ages.galerkin import AgeAxis, Instant, MatrixEntries, identity
 from relc.runtime.ages.mesh import Level, cuts
 from relc.runtime.ages.rhythms import Rhythms, Wave
-from relc.runtime.ages.spans import END, Age, AgedProcess, Piece, Span
+from relc.runtime.ages.spans import END, Age, AgedProcess, AgeSpan, Piece
 from relc.runtime.arrays import Array, Indices, totals
 from relc.runtime.process.process import RATE
 
-_Factor = tuple[Entries, int, int]  # one age's matrix, and the strides of its rows and columns
+_Factor = tuple[MatrixEntries, int, int]  # one age's matrix, and the strides of its rows and columns
 
 
 class Axes:
     """Every age at one level. Those that differ only in clocks that wait are one and the same."""
 
-    def __init__(self, waves: Mapping[Span, frozenset[Wave]], finest: float, level: Level) -> None:
+    def __init__(self, waves: Mapping[AgeSpan, frozenset[Wave]], finest: float, level: Level) -> None:
         self._waves, self._finest, self.level = waves, finest, level
         self._cuts: dict[object, Array] = {}
-        self._axes: dict[object, Axis] = {}
+        self._axes: dict[object, AgeAxis] = {}
 
     def unknowns(self, process: AgedProcess) -> int:
         """About how many, without making any."""
@@ -36,12 +36,12 @@ class Axes:
         """Time itself is cut as a fixed wait would be, and more finely, as that costs little."""
         return len(cuts(time, (), rhythms.waves_of_time(time), self._finest, self.level)) + self.level.order - 1
 
-    def __getitem__(self, age: Age) -> Axis:
+    def __getitem__(self, age: Age) -> AgeAxis:
         if age.span.is_dated:
             return self._axes.setdefault(None, Instant())
         (mesh, edges), ending = self._mesh(age), _ending(age.pieces)
         if (mesh, ending) not in self._axes:
-            self._axes[mesh, ending] = Axis(edges, ending, self.level.order)
+            self._axes[mesh, ending] = AgeAxis(edges, ending, self.level.order)
         return self._axes[mesh, ending]
 
     def _mesh(self, age: Age) -> tuple[object, Array]:
@@ -57,7 +57,7 @@ def _ending(pieces: "list[Piece] | tuple[Piece, ...]") -> tuple[Piece, ...]:
     return tuple(piece for piece in pieces if piece.can_end)
 
 
-class Equations:
+class ForwardEquations:
     """The unknowns x are a row, and x' = x (inner + leaving @ entering).
 
     A move that starts an age goes through a port, whose unknowns are those of the ages that go on. Without the
@@ -73,7 +73,7 @@ class Equations:
         sizes = np.array([self._size(k) for k in process.running.tolist()])
         self._offsets, self.size = np.cumsum(sizes) - sizes, int(sizes.sum())
         self.state = np.repeat(np.arange(process.size), sizes)  # of each unknown
-        self._parts: dict[str, list[Entries]] = defaultdict(list)
+        self._parts: dict[str, list[MatrixEntries]] = defaultdict(list)
         self._ports: dict[tuple[int, int], int] = {}
         self._port_sizes: list[int] = []
         self._port_count = 0
@@ -164,7 +164,7 @@ class Equations:
         """Copies of a Kronecker product, each with its corner at a row and a column."""
         scales = np.ones(len(rows)) if weights is None else weights
         self._parts[name].append(
-            Entries(
+            MatrixEntries(
                 reduce(np.add.outer, (matrix.rows * step for matrix, step, _ in factors), np.array(rows)).ravel(),
                 reduce(np.add.outer, (matrix.columns * step for matrix, _, step in factors), np.array(columns)).ravel(),
                 reduce(np.multiply.outer, (matrix.values for matrix, _, _ in factors), scales).ravel(),

@@ -8,7 +8,7 @@ from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_arr
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from relc.runtime.ages.equations import Equations
+from relc.runtime.ages.equations import ForwardEquations
 from relc.runtime.arrays import Indices, Mask
 from relc.runtime.errors import NumericError
 
@@ -32,13 +32,13 @@ class Factors:
         return found[: len(known)]
 
 
-def inner_factors(equations: Equations) -> Factors:
+def inner_factors(equations: ForwardEquations) -> Factors:
     """Of the equations up to the next port that is not local. There is hardly any fill."""
     matrix = _with_ports(equations, equations.is_local, 0.0, 0.0)
     return Factors(matrix, _growing(equations, matrix))
 
 
-def whole_factors(equations: Equations, shift: complex, leak: float = 0.0) -> Factors:
+def whole_factors(equations: ForwardEquations, shift: complex, leak: float = 0.0) -> Factors:
     """Of a shift less the whole generator, where each passage through a port that is not local loses a share."""
     ports = np.argsort(~equations.is_local, kind="stable")
     matrix = _with_ports(equations, ports, shift, leak)
@@ -46,13 +46,13 @@ def whole_factors(equations: Equations, shift: complex, leak: float = 0.0) -> Fa
     return Factors(matrix, np.append(_growing(equations, matrix[:near, :near]), np.arange(near, matrix.shape[0])))
 
 
-def _with_ports(equations: Equations, ports: Indices | Mask, shift: complex, leak: float) -> Any:
+def _with_ports(equations: ForwardEquations, ports: Indices | Mask, shift: complex, leak: float) -> Any:
     inside = [shift * eye_array(equations.size) - equations.inner, -equations.leaving[:, ports]]
     through = diags_array(1.0 + leak * ~equations.is_local[ports])
     return block_array([inside, [-equations.entering[ports], through]], format="csr")
 
 
-def _growing(equations: Equations, matrix: Any) -> Indices:
+def _growing(equations: ForwardEquations, matrix: Any) -> Indices:
     """scipy numbers strong components in reverse topological order. Any other order would only cost time."""
     within = np.full(matrix.shape[0], -1)
     within[: equations.size] = connected_components(equations.inner, connection="strong")[1]

@@ -23,7 +23,7 @@ _WEIGHTS = _STEP * _COSH / np.cosh(_SINH) ** 2 / 2
 _STEEPEST = 40.0  # a cell across which the survival's logarithm falls further holds only a constant
 
 
-class Entries(NamedTuple):
+class MatrixEntries(NamedTuple):
     """A sparse matrix."""
 
     rows: Indices
@@ -40,7 +40,7 @@ class _Cell(NamedTuple):
     drift: Array
 
 
-class Axis:
+class AgeAxis:
     """An age, while some pieces can end."""
 
     def __init__(self, cuts: Array, pieces: tuple[Piece, ...], order: int) -> None:
@@ -60,7 +60,7 @@ class Axis:
             return np.append(np.zeros(self._offsets[-2]), self._cells[-1].out)
         return np.concatenate([_rates(cell, trigger) @ cell.basis for cell in self._cells])
 
-    def into(self, other: "Axis | None", trigger: int | None) -> Entries:
+    def into(self, other: "AgeAxis | None", trigger: int | None) -> MatrixEntries:
         """The passage to the same age with fewer clocks, or to none."""
         if other is None:
             return _entries([(0, 0, self.amounts(trigger)[:, None])])
@@ -70,7 +70,7 @@ class Axis:
         return _entries([(i, j, a.basis.T * _rates(a, trigger) @ b.basis) for i, j, a, b in pairs])
 
 
-class Instant(Axis):
+class Instant(AgeAxis):
     """An age that needs no variable."""
 
     def __init__(self) -> None:
@@ -79,17 +79,17 @@ class Instant(Axis):
         self.entry, self.drift = identity(1), _entries([(0, 0, np.zeros((1, 1)))])
 
 
-def identity(size: int) -> Entries:
-    return Entries(np.arange(size), np.arange(size), np.ones(size))
+def identity(size: int) -> MatrixEntries:
+    return MatrixEntries(np.arange(size), np.arange(size), np.ones(size))
 
 
 def _rates(cell: _Cell, trigger: int | None) -> Array:
     return cell.weights if trigger is None else cell.ends[trigger]
 
 
-def _entries(blocks: list[tuple[int, int, Array]]) -> Entries:
+def _entries(blocks: list[tuple[int, int, Array]]) -> MatrixEntries:
     found = [(row + i, column + j, block[i, j]) for row, column, block in blocks for i, j in [np.nonzero(block)]]
-    return Entries(*map(np.concatenate, zip(*found, strict=True)))
+    return MatrixEntries(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _cell(start: float, end: float, pieces: tuple[Piece, ...], order: int) -> _Cell:

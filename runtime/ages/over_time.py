@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from relc.runtime.ages.equations import Axes, Equations
+from relc.runtime.ages.equations import Axes, ForwardEquations
 from relc.runtime.ages.propagation import Propagation
 from relc.runtime.ages.refinement import METHOD, ROUNDING, Refinement, require_settled
 from relc.runtime.ages.rhythms import Rhythms
@@ -20,7 +20,7 @@ from relc.runtime.arrays import Array, Mask
 from relc.runtime.errors import NumericError
 from relc.runtime.process.process import Process
 from relc.runtime.process.race import as_fraction
-from relc.runtime.transient.solver import Estimate
+from relc.runtime.transient.solver import TimeValue
 
 MAX_DATES = 20_000
 _NEGLIGIBLE = 1e-60  # the chance below which a calendar is no longer followed
@@ -48,17 +48,17 @@ class OverTime:
             self._waits[next((span.length for span in spans if span.is_dated), math.inf)].append(state)
         self._system, self._found = lru_cache(8)(self._new_system), lru_cache(64)(self._estimate)
 
-    def survival(self, t: float) -> Estimate:
+    def survival(self, t: float) -> TimeValue:
         reached, left, error, method = self._found(t, False)
-        return Estimate(left, reached, error, method)
+        return TimeValue(left, reached, error, method)
 
-    def at(self, t: float) -> Estimate:
+    def at(self, t: float) -> TimeValue:
         return self._found(t, False)
 
-    def up_to(self, t: float) -> Estimate:
+    def up_to(self, t: float) -> TimeValue:
         return self._found(t, True)
 
-    def _estimate(self, t: float, is_cumulative: bool) -> Estimate:
+    def _estimate(self, t: float, is_cumulative: bool) -> TimeValue:
         if not 0 <= t < math.inf:
             raise NumericError(f"the time must be finite and not negative, but it is {t:g}")
         whole = t if is_cumulative else 1.0
@@ -78,17 +78,17 @@ class OverTime:
         require_settled(error, max(amount, 1e-6 * whole))
         error += ROUNDING * amount
         if self._is_share and sides[1] < sides[0]:
-            return Estimate(whole - amount, amount, error, METHOD)
-        return Estimate(amount, whole - amount if self._is_share else math.inf, error, METHOD)
+            return TimeValue(whole - amount, amount, error, METHOD)
+        return TimeValue(amount, whole - amount if self._is_share else math.inf, error, METHOD)
 
-    def _new_system(self, axes: Axes) -> tuple[Equations, Propagation, Array]:
-        equations = Equations(self._process, axes)
+    def _new_system(self, axes: Axes) -> tuple[ForwardEquations, Propagation, Array]:
+        equations = ForwardEquations(self._process, axes)
         inside = equations.time @ self._by_state + equations.flow @ np.where(self._is_jump, 0, self._by_edge)
         rewards = np.array([inside, equations.time @ (1 - self._by_state)])
         return equations, Propagation(equations, rewards, partial(axes.steps_in, self._rhythms)), rewards
 
     def _sides(
-        self, equations: Equations, propagation: Propagation, rewards: Array, t: Fraction, dates: float
+        self, equations: ForwardEquations, propagation: Propagation, rewards: Array, t: Fraction, dates: float
     ) -> tuple[Array, Array, float]:
         """The reward and what it lacks of 1, at a time and added up until then; and the number of dates."""
         masks = {wait: np.isin(equations.state, states) for wait, states in self._waits.items()}

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from relc.runtime.ages.equations import Equations
+from relc.runtime.ages.equations import ForwardEquations
 from relc.runtime.ages.factors import whole_factors
 from relc.runtime.ages.rhythms import pade
 from relc.runtime.arrays import Array
@@ -32,7 +32,7 @@ _FRACTIONS = _partial_fractions()
 class Propagation:
     """`rewards` has a row for each reward, with what each unknown earns per unit of time."""
 
-    def __init__(self, equations: Equations, rewards: Array, steps_in: Callable[[float], int]) -> None:
+    def __init__(self, equations: ForwardEquations, rewards: Array, steps_in: Callable[[float], int]) -> None:
         self._size, self._rewards, self._steps_in = equations.size, rewards, lru_cache(64)(steps_in)
         self._factors = lru_cache(2)(lambda step: [whole_factors(equations, pole / step) for pole, _ in _FRACTIONS])
         self._matrix = lru_cache(4)(self._new_matrix)

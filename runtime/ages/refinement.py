@@ -10,7 +10,7 @@ import numpy as np
 from relc.runtime.ages.equations import Axes
 from relc.runtime.ages.mesh import LEVELS, finest_detail
 from relc.runtime.ages.rhythms import Rhythms, Wave
-from relc.runtime.ages.spans import AgedProcess, Span
+from relc.runtime.ages.spans import AgedProcess, AgeSpan
 from relc.runtime.arrays import Array
 from relc.runtime.errors import NotConverged, NumericError
 from relc.runtime.process.process import Process
@@ -41,7 +41,7 @@ def require_settled(error: float, amount: float) -> None:
 
 class Refinement:
     def __init__(self, original: Process, process: AgedProcess, rhythms: Rhythms) -> None:
-        beside: dict[Span, frozenset[int]] = {age.span: frozenset() for age in process.ages}
+        beside: dict[AgeSpan, frozenset[int]] = {age.span: frozenset() for age in process.ages}
         for numbers in process.clock_sets:
             for age, other in permutations((process.ages[number] for number in numbers), 2):
                 beside[age.span] |= other.alive

@@ -33,7 +33,7 @@ class Piece(NamedTuple):
         return self.age >= as_fraction(self.law.support[0])
 
 
-class Span(NamedTuple):
+class AgeSpan(NamedTuple):
     pieces: tuple[Piece, ...]
     length: Fraction | float
     is_dated: bool  # it began at a known time, so that over time its age needs no variable
@@ -42,7 +42,7 @@ class Span(NamedTuple):
 class Age(NamedTuple):
     """The time since a span began."""
 
-    span: Span
+    span: AgeSpan
     alive: frozenset[int]  # the span's clocks that have not ended or stopped since
     is_held: bool
 

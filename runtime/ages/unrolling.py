@@ -12,7 +12,7 @@ import numpy as np
 
 from relc.runtime.ages.instants import Clocks, Instants, Situation
 from relc.runtime.ages.rhythms import Rhythms
-from relc.runtime.ages.spans import END, Age, AgedProcess, Piece, Span
+from relc.runtime.ages.spans import END, Age, AgedProcess, AgeSpan, Piece
 from relc.runtime.arrays import Indices
 from relc.runtime.chains.graphs import sparse_matrix
 from relc.runtime.errors import EntangledClocks, NumericError, TiedClocks
@@ -149,7 +149,7 @@ class _Unrolling:
                 groups["dated" if is_dated and not (held_in or piece.can_end) else held_in].append(piece)
         self._require_drift(state, [piece.clock for piece in pieces if piece.law.is_fixed], is_dated)
         for key, group in groups.items():
-            span = Span(tuple(group), min(piece.length for piece in group), key == "dated")
+            span = AgeSpan(tuple(group), min(piece.length for piece in group), key == "dated")
             clocks = frozenset(piece.clock for piece in group)
             yield Age(span, clocks, not clocks <= self.instants.running(state))
 
@@ -171,7 +171,7 @@ class _Unrolling:
         start = np.zeros(len(self.nodes))
         start[list(self.start)] = list(self.start.values())
         running = np.array([self.sets[ages] for _, ages, _ in self.nodes])
-        spans: _Numbering[Span] = _Numbering()
+        spans: _Numbering[AgeSpan] = _Numbering()
         tables = tuple(self.ages), tuple(self.triggers), tuple(spans[age.span] for age in self.ages)
         weight = np.array(self.weights)
         aged = AgedProcess(start, running, source, target, trigger, weight, kept, tuple(self.sets), (), *tables)
@@ -212,7 +212,7 @@ class _UnrollingInStep(_Unrolling):
             shares = piece.length < math.inf or (has_break and self.rhythms.waves([piece], math.inf))
             groups["held" if piece.clock not in running else "shared" if shares else piece.clock].append(piece)
         for key, group in groups.items():
-            span = Span(tuple(group), math.inf if key == "held" else min(p.length for p in group), key == "held")
+            span = AgeSpan(tuple(group), math.inf if key == "held" else min(p.length for p in group), key == "held")
             yield Age(span, frozenset(piece.clock for piece in group), key == "held")
 
 

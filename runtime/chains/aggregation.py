@@ -13,7 +13,7 @@ from relc.runtime.arrays import Array, Indices, Mask
 from relc.runtime.chains.compiled_loops import Inflows
 from relc.runtime.chains.jit import compiled
 from relc.runtime.chains.orders import by_dissection
-from relc.runtime.chains.sparse_elimination import Elimination
+from relc.runtime.chains.sparse_elimination import EliminationPlan
 from relc.runtime.errors import NumericError
 
 FLOOR = 1e-300  # under every state's share, so that each has a flow to go by
@@ -22,7 +22,7 @@ _STRONG = 0.25  # an edge is strong if it brings this share of its target's larg
 _INTERNAL = 2**32 - 1  # in place of the merged edge, for an edge within a group
 
 
-class Chain:
+class SweptChain:
     def __init__(self, edges: Inflows) -> None:
         """The edges are SPLIT."""
         self.edges, size = edges, len(edges.first) // 2
@@ -73,7 +73,7 @@ class _Coarse:
         elif 1 < size <= _COARSEST:
             target = np.repeat(np.arange(2 * size) % size, np.diff(first))
             order = by_dissection(size, source, target, int(self._chain.time.argmax()))
-            self._exact = Elimination(source, target, order)
+            self._exact = EliminationPlan(source, target, order)
         # Two visits (a W-cycle) keep the convergence from slowing with each level, if they can be afforded.
         self._visits = 2 if len(source) < 0.4 * len(fine.source) else 1
 
@@ -83,7 +83,7 @@ class _Coarse:
         first, (source, self._merged) = np.zeros(2 * count + 1, np.uint32), (np.empty(edges, np.uint32) for _ in "ab")
         self._merged.fill(_INTERNAL)
         _merge_edges(*self._fine[:2], self._group, members, first, source, self._merged, np.full(count, -1))
-        self._chain = Chain(Inflows(first, source[: first[-1]].copy(), np.zeros(first[-1])))
+        self._chain = SweptChain(Inflows(first, source[: first[-1]].copy(), np.zeros(first[-1])))
         self._restrict(time)
         self._chain.smooth(3)  # until its own flows have settled a little, a weak edge can pass for a strong one
 

@@ -43,7 +43,8 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
 
 class _Loop:
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options = function, {"error_model": "numpy"} | options
+        self._function = function
+        self._options: dict[str, Any] = {"error_model": "numpy"} | options
         self._result = function.__annotations__["return"]
         self._entries: dict[_Kinds, Callable[..., Any]] = {}
         self._owners: list[object] = []  # of the machine code

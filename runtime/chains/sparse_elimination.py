@@ -25,7 +25,7 @@ _POWERS = np.append(_UNIT ** -np.arange(16.0), 0.0)
 _UNDERFLOW = 1e-305
 
 
-class Elimination:
+class EliminationPlan:
     """The plan for eliminating the states of an irreducible chain in some order. Its `cost` is in edges visited."""
 
     def __init__(self, source: Indices, target: Indices, order: Indices) -> None:
@@ -74,7 +74,7 @@ class Elimination:
                     # Its exits have underflowed, so it holds all the weight: let it be the state that stays.
                     del arrays, edges, factors, back, spare
                     order = np.argsort(np.where(self._position == trapped, size, self._position))
-                    return Elimination(*self._edges, order).stationary(rates, may_reorder=False)
+                    return EliminationPlan(*self._edges, order).stationary(rates, may_reorder=False)
                 if trapped >= 0:
                     raise NumericError(OUT_OF_RANGE)
                 report(self._work[end - 1] / self.cost)

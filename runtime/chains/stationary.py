@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from relc.runtime.arrays import ROUNDING, Array, Indices, Stationary
-from relc.runtime.chains.aggregation import FLOOR, Chain
+from relc.runtime.chains.aggregation import FLOOR, SweptChain
 from relc.runtime.chains.compiled_loops import SPLIT, inflows
 from relc.runtime.chains.gauss_seidel import iterate
 from relc.runtime.chains.orders import by_dissection, by_minimum_degree
 from relc.runtime.chains.searches import hubs, levels
-from relc.runtime.chains.sparse_elimination import Elimination
+from relc.runtime.chains.sparse_elimination import EliminationPlan
 from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
 
 FULL_BUDGET = 6e10  # edges visited: about a minute
@@ -24,7 +24,7 @@ def stationary_large(size: int, source: Indices, target: Indices, weight: Array,
 
     The iteration may spend what elimination would, so a wrong choice at most doubles the time.
     """
-    chain = Chain(inflows(size, source, target, weight, SPLIT))
+    chain = SweptChain(inflows(size, source, target, weight, SPLIT))
     chain.time[root] = 1.0
     chain.smooth(1, pinned=root)
     width, usual = _width(chain, root), _USUAL_SWEEPS * chain.cost
@@ -60,7 +60,7 @@ def stationary_large(size: int, source: Indices, target: Indices, weight: Array,
     return Stationary(weights, ROUNDING * np.sqrt(size) / 10, "sparse elimination")
 
 
-def _width(chain: Chain, root: int) -> int:
+def _width(chain: SweptChain, root: int) -> int:
     """The most states at one distance from a root: about the size of an elimination's largest front. 0 if unknown."""
     first, source, _ = chain.edges
     is_hub = hubs(first, len(chain.time))
@@ -68,13 +68,13 @@ def _width(chain: Chain, root: int) -> int:
     return width if width > _WIDE or len(found) > len(chain.time) / 2 else 0
 
 
-def _iterated(chain: Chain, budget: float) -> Stationary:
+def _iterated(chain: SweptChain, budget: float) -> Stationary:
     error = iterate(chain, budget)
     time = np.where(chain.time > 1e20 * FLOOR, chain.time, 0)
     return Stationary(time, error, "Gauss-Seidel iteration")
 
 
-def _plan(source: Indices, target: Indices, order: Indices) -> Elimination | None:
+def _plan(source: Indices, target: Indices, order: Indices) -> EliminationPlan | None:
     with suppress(TooMuchFill):
-        return Elimination(source, target, order)
+        return EliminationPlan(source, target, order)
     return None

@@ -13,7 +13,7 @@ from relc.runtime.arrays import Array, Real
 from relc.runtime.errors import LawError
 from relc.runtime.laws.formula_survey import Survey, polished_zero
 from relc.runtime.laws.formula_values import number_kit, run_formula
-from relc.runtime.laws.hazard_table import Stretch
+from relc.runtime.laws.hazard_table import HazardBranch
 from relc.runtime.laws.law import Law, as_real
 
 _survey_of = lru_cache(maxsize=1024)(Survey)
@@ -109,7 +109,7 @@ class FormulaLaw(Law):
         return not self.breaks
 
     def log_density(self, t: Real, origin: float = 0.0) -> Array:
-        def read(stretch: Stretch, distances: Array) -> Array:
+        def read(stretch: HazardBranch, distances: Array) -> Array:
             distances = np.clip(distances, 1e-307, 1e300)
             return np.nan_to_num(
                 stretch.log_hazard(distances) - stretch.cumulative(distances), False, -math.inf, None, -math.inf
@@ -118,7 +118,7 @@ class FormulaLaw(Law):
         return self._read(read, t, origin, -math.inf, -math.inf)
 
     def log_survival(self, t: Real, origin: float = 0.0) -> Array:
-        return -self._read(Stretch.cumulative, t, origin, 0.0, math.inf)
+        return -self._read(HazardBranch.cumulative, t, origin, 0.0, math.inf)
 
     def time_at_hazard(self, hazard: Array) -> Array:
         return self._inverse(hazard, 4)
@@ -135,7 +135,7 @@ class FormulaLaw(Law):
         with np.errstate(all="ignore"):
             for _ in range(steps):
                 step = (self.log_survival(found) + wanted) * np.exp(
-                    -self._read(Stretch.log_hazard, found, 0.0, 0.0, 0.0)
+                    -self._read(HazardBranch.log_hazard, found, 0.0, 0.0, 0.0)
                 )
                 found = np.clip(found + np.nan_to_num(step), times[above - 1], times[above])
         if (outside := (wanted <= hazards[0]) | (wanted > hazards[-1])).any():
@@ -143,7 +143,7 @@ class FormulaLaw(Law):
         return found.reshape(np.shape(hazard))
 
     def _read(
-        self, read: Callable[[Stretch, Array], Array], t: Real, origin: float, early: float, late: float
+        self, read: Callable[[HazardBranch, Array], Array], t: Real, origin: float, early: float, late: float
     ) -> Array:
         if self.batch:
             times = np.broadcast_to(t, self.batch)

@@ -21,7 +21,7 @@ from relc.runtime.laws.formula_values import (
     hazards_near,
     run_formula,
 )
-from relc.runtime.laws.hazard_table import EXTINCT, Stretch
+from relc.runtime.laws.hazard_table import EXTINCT, HazardBranch
 from relc.runtime.laws.quadrature import LONGEST_TIME
 
 _MOST_CUTS = 60
@@ -38,7 +38,7 @@ class Survey:
 
     def __init__(self, kind: str, program: str, constants: Sequence[float]) -> None:
         self.kind, self.program, self.constants = kind, program, constants
-        self.stretches: list[Stretch] = []
+        self.stretches: list[HazardBranch] = []
         self.cuts: list[Cut] = []
         self.end = math.inf
         with np.errstate(all="ignore"):
@@ -142,7 +142,7 @@ class Survey:
         for cut in [*cuts, Cut(math.inf, 0, False)]:
             length = (cut.time - low) / 2
             middle = min(length, max(typical - low, low / 1024) / 2)
-            self.stretches.append(Stretch(partial(self._sample, anchor, 1), low, 1, length, middle, total))
+            self.stretches.append(HazardBranch(partial(self._sample, anchor, 1), low, 1, length, middle, total))
             if math.isinf(self.stretches[-1].head):
                 raise LawError(
                     f"the hazard's integral is infinite just after t = {low:.6g}, so nothing outlasts that time"
@@ -150,7 +150,7 @@ class Survey:
             if (total := self.stretches[-1].after) >= EXTINCT or math.isinf(length):
                 break
             low, anchor = cut.time, self.exact_time(cut)
-            self.stretches.append(Stretch(partial(self._sample, anchor, -1), low, -1, length, length, total))
+            self.stretches.append(HazardBranch(partial(self._sample, anchor, -1), low, -1, length, length, total))
             self.cuts.append(cut)
             if (total := self.stretches[-1].after) >= EXTINCT:
                 self.end, self.cuts[-1] = low, cut._replace(breaks=True)

@@ -22,7 +22,7 @@ _MOST_PANELS = 3000
 Sampler = Callable[[Array], tuple[Array, bool]]
 
 
-class Stretch:
+class HazardBranch:
     """The times on one side of a cut: `cut + side * distance`, for distances up to `length`.
 
     The series give the hazard times the distance, which is the hazard per unit of log distance.

@@ -14,7 +14,7 @@ from relc.runtime.arrays import Array, Indices, Mask, Stationary, totals
 from relc.runtime.chains.elimination import stationary_dense
 from relc.runtime.chains.graphs import connected_parts, grouped
 from relc.runtime.errors import NumericError, TooMuchFill
-from relc.runtime.periods.common_age import BY_RATE, Chain
+from relc.runtime.periods.common_age import BY_RATE, SubordinatedChain
 from relc.runtime.periods.races import run_clocks
 from relc.runtime.process.pauses import balance_around_pauses
 from relc.runtime.process.process import RATE, Balance, Process
@@ -129,6 +129,6 @@ def _blocks(process: Process, timed: Mask, fresh: Mask, inner: Mask, part: Indic
             links: dict[tuple[int, int, int], float] = defaultdict(float)
             for source, target, cause, weight in zip(*(array.tolist() for array in moves), strict=True):
                 links[source, target, cause] += weight
-            solved[key] = run_clocks(laws, Chain(running, links, exits.tolist()), starts.tolist())
+            solved[key] = run_clocks(laws, SubordinatedChain(running, links, exits.tolist()), starts.tolist())
         amounts = solved[key][causes, :, np.searchsorted(states, process.source[edges])].T * process.weight[edges]
         yield _Block(states[starts], states, solved[key][BY_RATE], edges, amounts)

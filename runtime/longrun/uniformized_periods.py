@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from scipy.special import gammainc
 
 from relc.runtime.arrays import Array, totals
-from relc.runtime.chains.aggregation import FLOOR, Chain
+from relc.runtime.chains.aggregation import FLOOR, SweptChain
 from relc.runtime.chains.compiled_loops import ALL, SPLIT, Inflows, inflows, sweep_entries, sweep_periods
 from relc.runtime.chains.gauss_seidel import iterate
 from relc.runtime.chains.graphs import sparse_matrix
@@ -126,7 +126,7 @@ class _System:
     def __init__(self, moves: _UniformizedMoves, count: int, earlier: "_System | None") -> None:
         process = self._process = moves.process
         self._moves, self._series = moves, moves.series(count)
-        self._flows: Chain | None = None
+        self._flows: SweptChain | None = None
         self._fresh = inflows(process.size, *moves.fresh, taken=ALL)
         self._aged = inflows(process.size, *moves.aged)
         self._visits = np.zeros((process.size, count))
@@ -177,7 +177,7 @@ class _System:
         sweep_periods(*edges, moves.stay, moves.law, self._series, self._visits, self.amounts, pinned, step)
 
     def aggregate(self) -> None:
-        self._flows = Chain(self._as_rates())
+        self._flows = SweptChain(self._as_rates())
         self._weigh(self._flows)
         self._flows.aggregate()
 
@@ -187,7 +187,7 @@ class _System:
         rates = np.maximum(self.flow(), FLOOR) / np.maximum(self.time, FLOOR)[process.source]
         return inflows(process.size, process.source, process.target, rates, SPLIT)
 
-    def _weigh(self, chain: Chain) -> None:
+    def _weigh(self, chain: SweptChain) -> None:
         chain.edges.weight[:], chain.time[:] = self._as_rates().weight, np.maximum(self.time, FLOOR)
 
     def scale(self, factors: Array | float) -> None:

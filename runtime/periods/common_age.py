@@ -35,7 +35,7 @@ _PANEL_BUDGET = 30_000  # counted once for each point
 _POINTS_AT_ONCE, _PRODUCTS_KEPT = 64, 200
 
 
-class Chain(NamedTuple):
+class SubordinatedChain(NamedTuple):
     """The moves within a period. A weight is one number, or an array for a batch of parameter points."""
 
     running: Sequence[Sequence[int]]  # each state's clocks; along a link they stay the same or become fewer
@@ -46,17 +46,19 @@ class Chain(NamedTuple):
     def batch(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*set(map(np.shape, [*self.links.values(), *self.exits])))
 
-    def mapped(self, change: Callable[[Any], Any]) -> "Chain":
-        return Chain(self.running, {link: change(w) for link, w in self.links.items()}, list(map(change, self.exits)))
+    def mapped(self, change: Callable[[Any], Any]) -> "SubordinatedChain":
+        return SubordinatedChain(
+            self.running, {link: change(w) for link, w in self.links.items()}, list(map(change, self.exits))
+        )
 
-    def at(self, points: Any) -> "Chain":
+    def at(self, points: Any) -> "SubordinatedChain":
         return self.mapped(lambda weight: weight.take(points, mode="clip") if np.ndim(weight) else weight)
 
 
 class Integration(NamedTuple):
     """What is asked of a period."""
 
-    chain: Chain
+    chain: SubordinatedChain
     starts: Sequence[int]
     power: int = 0  # each amount is weighted by this power of the age at which it falls
     takes_ties: bool = False  # whether clocks that end at one instant go in random order, or are refused
@@ -216,7 +218,7 @@ def _accumulated(rule: Radau, inflow: Array, initial: Array) -> Array:
     return gained + initial[:, None, None, None]
 
 
-def classes_in_order(chain: Chain) -> list[list[int]]:
+def classes_in_order(chain: SubordinatedChain) -> list[list[int]]:
     """The classes of states that reach one another, each before those that it leads to."""
     reaches = [1 << state for state in range(len(chain.exits))]  # sets, as bits
     links, before = sorted(chain.links, reverse=True), None

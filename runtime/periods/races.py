@@ -9,14 +9,14 @@ from relc.runtime.arrays import Array
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import piecewise_rule, refine_until_stable
-from relc.runtime.periods.common_age import Chain, Integration, integrate_period
+from relc.runtime.periods.common_age import Integration, SubordinatedChain, integrate_period
 from relc.runtime.periods.exponentials import total_rates, weighted_exponentials
 from relc.runtime.periods.one_clock import period, period_moments, require_exit
 
 _LONG_RACE = 12  # with more states, uniformization is faster than collocation
 
 
-def run_clocks(laws: Sequence[Law], chain: Chain, starts: Sequence[int]) -> Array:
+def run_clocks(laws: Sequence[Law], chain: SubordinatedChain, starts: Sequence[int]) -> Array:
     """`[cause, start, state]` at one point: the chance that each clock ends in each state, and last the mean times.
 
     Clocks that end at the same instant do so in random order.
@@ -28,7 +28,7 @@ def run_clocks(laws: Sequence[Law], chain: Chain, starts: Sequence[int]) -> Arra
     return integrate_period(laws, Integration(chain, starts, takes_ties=True))[..., 0]
 
 
-def race_amounts(laws: Sequence[Law], chain: Chain, power: int = 0) -> Array:
+def race_amounts(laws: Sequence[Law], chain: SubordinatedChain, power: int = 0) -> Array:
     """The same from the first state, as `[cause, state]` and then any batch. It refuses clocks that end together.
 
     With power 1, each chance and each instant is weighted by the time at which it falls.
@@ -37,7 +37,7 @@ def race_amounts(laws: Sequence[Law], chain: Chain, power: int = 0) -> Array:
     return integrate_period(laws, Integration(chain, [0], power)).reshape(len(laws) + 1, -1, *batch)
 
 
-def one_clock_amounts(law: Law, chain: Chain, power: int = 0) -> Array:
+def one_clock_amounts(law: Law, chain: SubordinatedChain, power: int = 0) -> Array:
     """As `race_amounts`, by faster methods that also take longer chains."""
     batch = np.broadcast_shapes(chain.batch, law.batch)
     rates, exits = chain_arrays(chain, batch)
@@ -50,7 +50,7 @@ def one_clock_amounts(law: Law, chain: Chain, power: int = 0) -> Array:
     return amounts
 
 
-def chain_arrays(chain: Chain, batch: tuple[int, ...] = ()) -> tuple[Array, Array]:
+def chain_arrays(chain: SubordinatedChain, batch: tuple[int, ...] = ()) -> tuple[Array, Array]:
     """The rates and exits of a chain in which no clock's end is a link."""
     size = len(chain.exits)
     rates, exits = np.zeros((*batch, size, size)), np.empty((*batch, size))

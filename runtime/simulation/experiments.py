@@ -139,7 +139,7 @@ def pilot(tables: Tables, start: int, counts: Array, rng: np.random.Generator) -
 
 
 @dataclass(frozen=True, eq=False)
-class Transient(Experiment):
+class FiniteHorizon(Experiment):
     """Independent replications up to a time.
 
     A discount is a weight at first. Once that is small it stays, and replications are cut off at that rate instead.

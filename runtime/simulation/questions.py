@@ -11,7 +11,7 @@ import numpy as np
 from relc.runtime.arrays import Array, Mask
 from relc.runtime.errors import NumericError
 from relc.runtime.simulation.estimates import Estimate, combine, total
-from relc.runtime.simulation.experiments import Cycles, Experiment, Transient, Walk, Window, pilot
+from relc.runtime.simulation.experiments import Cycles, Experiment, FiniteHorizon, Walk, Window, pilot
 from relc.runtime.simulation.passages import HITS, Passages, mean_if_reached, standard_deviation
 from relc.runtime.simulation.rounds import Series
 from relc.runtime.simulation.tables import NONE, Gsmp, Tables
@@ -86,7 +86,7 @@ class Questions:
         if bounds[0] == bounds[1]:
             return _exactly(bounds[0])
         end = min(time, _FORGOTTEN / discount) if discount else time
-        series = self._add(Transient(tables, tables.start, levels, counts, stop, discount, False, time=end))
+        series = self._add(FiniteHorizon(tables, tables.start, levels, counts, stop, discount, False, time=end))
         return lambda: series.mean(0, bounds)
 
     def at_time(self, reward: Reward, stop: Mask, time: float) -> Answer:
@@ -95,7 +95,7 @@ class Questions:
         low, high = _range((reward.amounts * ~stop)[self._in_reach(stop, time)[0]])
         if low == high:
             return _exactly(low)
-        series = self._add(Transient(tables, tables.start, *_rows(tables, [reward]), stop, 0, True, time=time))
+        series = self._add(FiniteHorizon(tables, tables.start, *_rows(tables, [reward]), stop, 0, True, time=time))
         if np.isin(reward.amounts, (0, 1)).all():
             return lambda: series.chance(0)
         # A few replications that end in states never seen would move the mean by no more than this.
@@ -113,7 +113,7 @@ class Questions:
             if not goal[tables.target[self._in_reach(stop, time)[1]]].any():
                 return _exactly(0.0)
             arrivals = _rows(tables, [Reward(goal[self._process.target].astype(float), is_count=True)])
-            series = self._add(Transient(tables, tables.start, *arrivals, stop, 0, False, time=time))
+            series = self._add(FiniteHorizon(tables, tables.start, *arrivals, stop, 0, False, time=time))
             return lambda: series.chance(0)
         if tables.graph_is_exact and not can_miss:
             return _exactly(1.0)

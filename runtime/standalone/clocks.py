@@ -7,7 +7,7 @@ import numpy as np
 
 from relc.runtime.arrays import Array, Real
 from relc.runtime.laws import Law
-from relc.runtime.periods.common_age import BY_RATE, Chain
+from relc.runtime.periods.common_age import BY_RATE, SubordinatedChain
 from relc.runtime.periods.one_clock import laplace
 from relc.runtime.periods.races import one_clock_amounts, race_amounts
 from relc.runtime.standalone.bounded import UNIT_ROUNDOFF, Bounded, Solved
@@ -57,13 +57,13 @@ def run_clock(law: Law, links: Mapping[tuple[int, int], Real], exits: Sequence[R
 
     With power 1, each amount is weighted by the time at which it falls.
     """
-    chain = Chain([(0,)] * len(exits), {(*pair, BY_RATE): rate for pair, rate in links.items()}, exits)
+    chain = SubordinatedChain([(0,)] * len(exits), {(*pair, BY_RATE): rate for pair, rate in links.items()}, exits)
     with np.errstate(all="ignore"):
         amounts = one_clock_amounts(law, chain, power)
     return ClockRun(amounts[:-1], amounts[-1])
 
 
-def run_race(laws: Sequence[Law], chain: Chain, power: int = 0) -> ClockRun:
+def run_race(laws: Sequence[Law], chain: SubordinatedChain, power: int = 0) -> ClockRun:
     """The same for several clocks that start together."""
     amounts = race_amounts(laws, chain, power)
     return ClockRun(amounts[:-1], amounts[-1])

@@ -24,7 +24,7 @@ _TARGET = 1e-8
 _SECOND_CHOICE = 0.1  # the share of its usual budget that marching gets where inversion has fallen short
 
 
-class Estimate(NamedTuple):
+class TimeValue(NamedTuple):
     value: float
     complement: float  # 1 - value, or t - value for a total, in its own right if smaller; infinite if not of shares
     error: float  # absolute
@@ -58,19 +58,19 @@ class Transient:
         self._is_share = moves is None and reward.max() <= 1
         self._at = lru_cache(64)(self._found)  # a measure is evaluated again to see what its error does
 
-    def survival(self, t: float) -> Estimate:
+    def survival(self, t: float) -> TimeValue:
         """The chance that no state with a reward has been entered by time t."""
         return self._at(t, is_passage=True)
 
-    def at(self, t: float) -> Estimate:
+    def at(self, t: float) -> TimeValue:
         """The mean reward at time t, if no moves are counted."""
         return self._at(t)
 
-    def up_to(self, t: float) -> Estimate:
+    def up_to(self, t: float) -> TimeValue:
         """The mean of all that is earned by time t."""
         return self._at(t, is_cumulative=True)
 
-    def _found(self, t: float, *, is_passage: bool = False, is_cumulative: bool = False) -> Estimate:
+    def _found(self, t: float, *, is_passage: bool = False, is_cumulative: bool = False) -> TimeValue:
         if not 0 <= t < math.inf:
             raise NumericError(f"the time must be finite and not negative, but it is {t:g}")
         if is_passage:
@@ -78,7 +78,7 @@ class Transient:
         value, complement, error, method = _best(self._occupancy, float(t), is_cumulative)
         if self._unit != 1:
             complement = (t if is_cumulative else 1) - value * self._unit
-        return Estimate(value * self._unit, complement if self._is_share else math.inf, error * self._unit, method)
+        return TimeValue(value * self._unit, complement if self._is_share else math.inf, error * self._unit, method)
 
     @cached_property
     def _occupancy(self) -> _Methods:
@@ -158,7 +158,7 @@ def _on_demand(build: Callable[[], _Solver]) -> _Method:
     return lambda t, is_cumulative: solver().shares(t, is_cumulative)
 
 
-def _best(methods: _Methods, t: float, is_cumulative: bool) -> Estimate:
+def _best(methods: _Methods, t: float, is_cumulative: bool) -> TimeValue:
     found, refusals = [], []
     for name, method in methods:
         try:
@@ -179,8 +179,8 @@ def _few_phases(process: Process) -> bool:
     return sum(phases[position] for position in process.running) <= _MOST_PHASES
 
 
-def _estimate(shares: Shares, whole: float, method: str) -> Estimate:
+def _estimate(shares: Shares, whole: float, method: str) -> TimeValue:
     smaller = max(0.0, min(shares.inside, shares.outside))
     if shares.inside <= shares.outside:
-        return Estimate(smaller, whole - smaller, shares.error, method)
-    return Estimate(whole - smaller, smaller, shares.error, method)
+        return TimeValue(smaller, whole - smaller, shares.error, method)
+    return TimeValue(whole - smaller, smaller, shares.error, method)

@@ -20,7 +20,7 @@ from relc.runtime.transient.laplace.shared_periods import SharedBlock
 from relc.runtime.transient.rewards import Rewards, with_idle_states
 
 
-class Equations:
+class RenewalEquations:
     """The last state of the process is where it has stopped."""
 
     def __init__(self, process: Process, rewards: Rewards) -> None:
@@ -145,7 +145,7 @@ def _pause(process: Process, rewards: Rewards, paused: Mask, active: Indices) ->
         target=np.where(staying, number[inside.target], count + outlet),
         clock_sets=(*(clocks - held for clocks in process.clock_sets), frozenset()),
     )
-    equations = Equations(own, with_idle_states(rewards[paused], outlets))
+    equations = RenewalEquations(own, with_idle_states(rewards[paused], outlets))
     return Pause(
         entries, resumes, targets[:-1], partial(equations.passage, outlets - 1), equations.finest, not equations.delays
     )

@@ -25,25 +25,25 @@ _MOST_PANELS = 3000
 _MOST_FLOATS = 2**27
 
 
-class Panels(NamedTuple):
+class FilonPanels(NamedTuple):
     centres: Array
     radii: Array
     coefficients: Values  # [panel, degree, variant, column], of Legendre polynomials
 
 
-def fourier(panels: Panels, frequencies: Array) -> Complex:
+def fourier(panels: FilonPanels, frequencies: Array) -> Complex:
     """∫ f(x) exp(-iωx) dx as `[frequency, column]`, for a real function with one variant."""
     weights = _weights(panels, frequencies).reshape(len(frequencies), -1)
     flat = panels.coefficients.reshape(-1, panels.coefficients.shape[-1])
     return np.ascontiguousarray(weights.real) @ flat + 1j * (np.ascontiguousarray(weights.imag) @ flat)
 
 
-def paired_fourier(panels: Panels, frequencies: Array) -> Complex:
+def paired_fourier(panels: FilonPanels, frequencies: Array) -> Complex:
     """The same for a function with a variant for each frequency."""
     return np.einsum("fpd,pdfc->fc", _weights(panels, frequencies), panels.coefficients)
 
 
-def _weights(panels: Panels, frequencies: Array) -> Complex:
+def _weights(panels: FilonPanels, frequencies: Array) -> Complex:
     shifts = panels.radii * np.exp(-1j * frequencies[:, None] * panels.centres)
     radii, which = np.unique(panels.radii, return_inverse=True)
     return _moments(frequencies[:, None] * radii)[:, which] * shifts[..., None]
@@ -60,10 +60,10 @@ def interpolation(points: Array, width: float) -> Array:
     return legvander(2 * points / width - 1, ORDER - 1) @ _TO_LEGENDRE
 
 
-def fit(function: Callable[[Array], Values], edges: Array) -> Panels:
+def fit(function: Callable[[Array], Values], edges: Array) -> FilonPanels:
     """Halve panels until `function(x)[point, variant, column]` is resolved, relative to each column's integral."""
     lows, highs = edges[:-1], edges[1:]
-    done: list[Panels] = []
+    done: list[FilonPanels] = []
     settled: Array | float = 0.0
     count = 0
     while len(lows):
@@ -82,14 +82,14 @@ def fit(function: Callable[[Array], Values], edges: Array) -> Panels:
         resolved = np.all(tails <= noise * masses + 1e-15 * total, axis=1)
         is_lost = np.any(tails[resolved] > 1e-10 * total)  # as where a density has no bound at the end of its range
         kept = resolved & np.any(masses > 1e-19 * total, axis=1)
-        done.append(Panels((lows + radii)[kept], radii[kept], coefficients[kept]))
+        done.append(FilonPanels((lows + radii)[kept], radii[kept], coefficients[kept]))
         settled = settled + masses[resolved].sum(axis=0)
         middles = (lows + radii)[~resolved]
         lows, highs = np.append(lows[~resolved], middles), np.append(middles, highs[~resolved])
         count += int(kept.sum())
         if is_lost or count + len(lows) > min(_MOST_PANELS, _MOST_FLOATS // values[0].size):
             raise NumericError("an integral over a clock's law did not converge")
-    return Panels(*(np.concatenate(field) for field in zip(*done, strict=True)))
+    return FilonPanels(*(np.concatenate(field) for field in zip(*done, strict=True)))
 
 
 def _moments(angles: Array) -> Complex:

@@ -20,7 +20,7 @@ FEWEST_TERMS, MOST_TERMS = 512, 2**16
 _ROUNDING = 1e-15
 
 
-class Grid(NamedTuple):
+class BromwichLine(NamedTuple):
     """Where to sample a transform, for times up to `scale`."""
 
     scale: float
@@ -61,7 +61,7 @@ def window(frequencies: Values, highest: float) -> Complex:
     return (erfc(12 * frequencies / highest - 6) - erfc(12 * frequencies / highest + 6)) / 2
 
 
-def summed(grid: Grid, samples: Complex, times: Array) -> Sums:
+def summed(grid: BromwichLine, samples: Complex, times: Array) -> Sums:
     """Each column of `samples[frequency, column]` at its own time."""
     frequencies = grid.frequencies(len(samples))
     highest = grid.spacing * len(samples)
@@ -81,7 +81,7 @@ def summed(grid: Grid, samples: Complex, times: Array) -> Sums:
     return Sums(np.nan_to_num(values), np.where(np.isfinite(floor), truncation, 0), floor)
 
 
-def blurred(grid: Grid, samples: Complex, times: Array, blur: Grid, terms: int) -> tuple[Array, Array]:
+def blurred(grid: BromwichLine, samples: Complex, times: Array, blur: BromwichLine, terms: int) -> tuple[Array, Array]:
     """What a series of that many terms on the grid `blur` makes of each column, and the rounding error."""
     frequencies = grid.frequencies(len(samples))
     weights = window(frequencies - 1j * (grid.damping - blur.damping), terms * blur.spacing) * grid.spacing / math.pi

@@ -22,7 +22,7 @@ from relc.runtime.transient.laplace.fourier_series import (
     DAMPING,
     FEWEST_TERMS,
     MOST_TERMS,
-    Grid,
+    BromwichLine,
     blurred,
     scale_of,
     summed,
@@ -37,7 +37,7 @@ _SMALLEST_SAMPLE = 1e-270  # the integrals behind a smaller one underflow
 _CACHE_BYTES = 2**28
 
 
-class Approximation(NamedTuple):
+class InvertedValue(NamedTuple):
     value: float
     error: float
 
@@ -45,7 +45,7 @@ class Approximation(NamedTuple):
         return self.error <= relative * abs(self.value)
 
 
-_UNKNOWN = Approximation(0.0, math.inf)
+_UNKNOWN = InvertedValue(0.0, math.inf)
 
 
 class Inversion:
@@ -53,8 +53,8 @@ class Inversion:
 
     def __init__(self, renewal: Renewal, integrations: int) -> None:
         self._renewal, self._integrations = renewal, integrations
-        self._samples: dict[Grid, Complex] = {}
-        self._kink_samples: dict[tuple[Grid, int, float], Kinks] = {}
+        self._samples: dict[BromwichLine, Complex] = {}
+        self._kink_samples: dict[tuple[BromwichLine, int, float], Kinks] = {}
         self._is_late = lru_cache(None)(self._peaks_late)
         self._jumps = lru_cache(4)(partial(renewal.jumps, is_cumulative=bool(integrations)))
         self._resonance = lru_cache(None)(partial(_ripple, renewal.resonance))
@@ -64,13 +64,13 @@ class Inversion:
             affordable = min(affordable, 16 * FEWEST_TERMS)
         self._most_terms = max(2 * FEWEST_TERMS, min(MOST_TERMS, int(affordable)))
 
-    def at(self, t: float) -> Approximation:
+    def at(self, t: float) -> InvertedValue:
         if not self._renewal.size:
-            return Approximation(0.0, 0.0)
+            return InvertedValue(0.0, 0.0)
         best = _UNKNOWN
         with np.errstate(all="ignore"):
             if t == 0:
-                return Approximation(float(self._jumps(0.0)[exact(0)][0].real), 0.0)
+                return InvertedValue(float(self._jumps(0.0)[exact(0)][0].real), 0.0)
             for attempt in self._attempts(t):
                 if attempt.error < best.error:
                     best = attempt
@@ -78,20 +78,20 @@ class Inversion:
                     break
         return best
 
-    def _attempts(self, t: float) -> Iterator[Approximation]:
-        grid = Grid(scale_of(t), DAMPING / scale_of(t))
+    def _attempts(self, t: float) -> Iterator[InvertedValue]:
+        grid = BromwichLine(scale_of(t), DAMPING / scale_of(t))
         first = summed(grid, self._sampled(grid, FEWEST_TERMS), np.array([t]))
         if first.floor[0] + first.truncation[0] > 1e-3 * first.values[0] and self._impossible(t):
-            yield Approximation(0.0, 0.0)
+            yield InvertedValue(0.0, 0.0)
         if first.floor[0] > _TARGET / 4 * (abs(first.values[0]) - first.truncation[0] / 10) or self._is_late(grid):
             grid = self._saddle(t) or grid
         few = min(4 * FEWEST_TERMS, self._most_terms)
         plain = self._plain(grid, t, few)
         # The line cannot always move far enough within the range of doubles. The series is then only a bound.
         is_bound = grid.damping > 0 and self._is_late(grid)
-        yield Approximation(0.0, abs(plain.value) + plain.error) if is_bound else plain
+        yield InvertedValue(0.0, abs(plain.value) + plain.error) if is_bound else plain
         if self._impossible(t):
-            yield Approximation(0.0, 0.0)
+            yield InvertedValue(0.0, 0.0)
         if is_bound:
             return
         if self._renewal.splits and any(delay < 2 * t for delay in self._renewal.delays):
@@ -99,7 +99,7 @@ class Inversion:
                 yield from self._attempts_with_kinks(grid, t, few)
         yield self._plain(grid, t, self._most_terms)
 
-    def _attempts_with_kinks(self, grid: Grid, t: float, terms: int) -> Iterator[Approximation]:
+    def _attempts_with_kinks(self, grid: BromwichLine, t: float, terms: int) -> Iterator[InvertedValue]:
         ripple = self._resonance(grid)
         if not ripple and t > 4 * self._renewal.delays[0]:
             yield self._corrected(grid, t, terms)
@@ -111,7 +111,7 @@ class Inversion:
                 yield self._corrected(grid, t, terms)
             terms *= 4
 
-    def _peaks_late(self, grid: Grid) -> bool:
+    def _peaks_late(self, grid: BromwichLine) -> bool:
         """Whether the damped function peaks far beyond the scale, from where the series would fold it back unseen."""
         slow = grid.spacing / 8
         still, turned = self._renewal.transform(grid.line, np.array([0.0, slow]))
@@ -123,7 +123,7 @@ class Inversion:
         support, now = self._renewal.support, exact(float(f"{t:.15g}"))
         return not (support.possible_before(now) if self._integrations else support.possible_at(now))
 
-    def _sampled(self, grid: Grid, terms: int) -> Complex:
+    def _sampled(self, grid: BromwichLine, terms: int) -> Complex:
         known = self._samples.get(grid, np.empty(0, dtype=complex))
         if len(known) < terms:
             frequencies = grid.frequencies(terms)[len(known) :]
@@ -131,10 +131,10 @@ class Inversion:
             known = self._samples[grid] = np.append(known, more)
         return self._integrated(grid, known[:terms, None])
 
-    def _integrated(self, grid: Grid, samples: Complex) -> Complex:
+    def _integrated(self, grid: BromwichLine, samples: Complex) -> Complex:
         return samples / (grid.damping + 1j * grid.frequencies(len(samples))[:, None]) ** self._integrations
 
-    def _saddle(self, t: float) -> Grid | None:
+    def _saddle(self, t: float) -> BromwichLine | None:
         """The grid on which the terms are smallest: just right of the minimum of F(s) exp(st) for real s."""
         scale = scale_of(t, 8)
 
@@ -142,7 +142,7 @@ class Inversion:
             if rung <= 0 and self._integrations:
                 return math.inf
             try:
-                sample = self._sampled(Grid(scale, rung / scale), 1)[0, 0].real
+                sample = self._sampled(BromwichLine(scale, rung / scale), 1)[0, 0].real
             except NumericError:  # overflow
                 return math.inf
             return math.log(sample) + rung if sample > _SMALLEST_SAMPLE else math.inf
@@ -155,20 +155,20 @@ class Inversion:
             rung = min((rung, rung - stride, rung + stride), key=height)
         if height(rung) == math.inf or 0 <= rung <= 2:
             return None
-        return Grid(scale, (rung + 4) / scale)
+        return BromwichLine(scale, (rung + 4) / scale)
 
-    def _plain(self, grid: Grid, t: float, most: int) -> Approximation:
+    def _plain(self, grid: BromwichLine, t: float, most: int) -> InvertedValue:
         terms = _terms_for(self._resonance(grid), grid)
         result = _UNKNOWN
         while terms <= most:
             (value,), (truncation,), (floor,) = summed(grid, self._sampled(grid, terms), np.array([t]))
-            result = Approximation(float(value), float(truncation + floor))
+            result = InvertedValue(float(value), float(truncation + floor))
             if truncation <= max(_TARGET / 10 * abs(value), floor):
                 break
             terms *= 2
         return result
 
-    def _kinks(self, grid: Grid, terms: int, until: float) -> Kinks:
+    def _kinks(self, grid: BromwichLine, terms: int, until: float) -> Kinks:
         known, key = self._kink_samples, (grid, terms, until)
         if key not in known:
             while sum(kinks.transforms.nbytes for kinks in known.values()) > _CACHE_BYTES:
@@ -180,7 +180,7 @@ class Inversion:
     def _until(self, t: float) -> float:
         return scale_of(t * (1 + 2 * _SAME_TIME), 2)
 
-    def _kink_sum(self, t: float, reach: float, damping: float) -> Approximation:
+    def _kink_sum(self, t: float, reach: float, damping: float) -> InvertedValue:
         """The sum at t of the functions that start at the kinks within reach before it."""
         until = self._until(t)
         value = error = 0.0
@@ -190,19 +190,19 @@ class Inversion:
                 value, error = value + jump, error + 1e-14 * abs(jump)
         # A kink's function is found on the scale of its age. Smaller scales know of fewer kinks, never of more.
         scale = scale_of(reach)
-        ages = _ages(t, self._kinks(Grid(scale, DAMPING / scale), FEWEST_TERMS, until).delays)
+        ages = _ages(t, self._kinks(BromwichLine(scale, DAMPING / scale), FEWEST_TERMS, until).delays)
         for scale in sorted({scale_of(age) for age in ages if 0 < age <= reach}, reverse=True):
             part = self._octave_sum(t, scale, min(scale, reach), damping, max(error / 4, _PART_TARGET * abs(value)))
             value, error = value + part.value, error + part.error
-        return Approximation(float(value), float(error))
+        return InvertedValue(float(value), float(error))
 
-    def _octave_sum(self, t: float, scale: float, oldest: float, damping: float, enough: float) -> Approximation:
+    def _octave_sum(self, t: float, scale: float, oldest: float, damping: float, enough: float) -> InvertedValue:
         """The same for ages above half the scale. Functions that grow fast need more damping, and decayed ones less."""
-        values: dict[float, Approximation] = {}
+        values: dict[float, InvertedValue] = {}
         error = math.inf
         rungs = [DAMPING * 2**k / scale for k in range(6)]
         for rung in [damping + 4 / scale] * (damping < 0) + rungs:
-            grid = Grid(scale, rung)
+            grid = BromwichLine(scale, rung)
             terms = _terms_for(self._resonance_between_kinks(grid), grid)
             if terms > self._most_terms:
                 raise NumericError("the curve ripples too fast")
@@ -217,13 +217,13 @@ class Inversion:
                     break
             for age, value, own_error in zip(ages[mine], sums.values, sums.truncation + sums.floor, strict=True):
                 if age not in values or own_error < values[age].error:
-                    values[age] = Approximation(value, own_error)
+                    values[age] = InvertedValue(value, own_error)
             before, error = error, sum(each.error for each in values.values())
             if error <= 2 * allowed or before / 2 < error < math.inf:
                 break
-        return Approximation(sum(each.value for each in values.values()), error)
+        return InvertedValue(sum(each.value for each in values.values()), error)
 
-    def _corrected(self, grid: Grid, t: float, terms: int) -> Approximation:
+    def _corrected(self, grid: BromwichLine, t: float, terms: int) -> InvertedValue:
         """The plain series, with each nearby kink's blurred function exchanged for the true one.
 
         The kinks' functions are large and cancel, but over a short reach they have little time to grow.
@@ -232,22 +232,22 @@ class Inversion:
         for count in (terms // 2, terms):
             (value,), _, (error,) = summed(grid, self._sampled(grid, count), np.array([t]))
             reach = grid.reach(count)
-            near = Grid(reach, DAMPING / reach + max(grid.damping, 0))
+            near = BromwichLine(reach, DAMPING / reach + max(grid.damping, 0))
             kinks = self._kinks(near, FEWEST_TERMS // 2, self._until(t + reach))
             ages = _ages(t, kinks.delays)
             mine = np.abs(ages) <= reach
             blurs, rounding = blurred(near, kinks.transforms[:, mine], ages[mine], grid, count)
             true = self._kink_sum(t, reach, grid.damping)
-            results.append(Approximation(value - blurs.sum() + true.value, error + rounding.sum() + true.error))
+            results.append(InvertedValue(value - blurs.sum() + true.value, error + rounding.sum() + true.error))
         coarse, fine = results
-        return Approximation(float(fine.value), float(fine.error + 2 * abs(fine.value - coarse.value)))
+        return InvertedValue(float(fine.value), float(fine.error + 2 * abs(fine.value - coarse.value)))
 
 
-def _ripple(search: Callable[[float, float, float], float], grid: Grid) -> float:
+def _ripple(search: Callable[[float, float, float], float], grid: BromwichLine) -> float:
     return search(FEWEST_TERMS * grid.spacing / 4, grid.scale, max(0.0, -grid.damping))
 
 
-def _terms_for(ripple: float, grid: Grid) -> int:
+def _terms_for(ripple: float, grid: BromwichLine) -> int:
     """Enough terms to reach a frequency, or more than are allowed."""
     terms = FEWEST_TERMS
     while terms * grid.spacing / 2 < ripple and terms <= MOST_TERMS:

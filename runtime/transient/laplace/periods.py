@@ -30,12 +30,12 @@ class Line(NamedTuple):
     horizon: float
 
 
-class Stretch(NamedTuple):
+class DampedFunction(NamedTuple):
     """A damped function of time. Its first instants, where a density may be unbounded, are point masses."""
 
     head_times: Array
     head_masses: Values  # [time, variant, column]
-    panels: filon.Panels
+    panels: filon.FilonPanels
 
 
 class Block:
@@ -132,7 +132,7 @@ class Block:
             columns[alive] += weight[:, None, None] * np.tensordot(rows, outcome, 1)
         return columns.reshape(len(times), 1, -1)
 
-    def _fit_stretch(self, since: float, offset: float, length: float, line: Line) -> Stretch | None:
+    def _fit_stretch(self, since: float, offset: float, length: float, line: Line) -> DampedFunction | None:
         """The columns at `offset + x` for x up to `length`, by the formulas that hold just after `since`."""
         if not self._race.survival(since):
             return None
@@ -150,7 +150,7 @@ class Block:
             points, masses = np.append(points, 0.0), np.column_stack([masses, self._race.early(since, instant)])
         times = filon.nodes(np.zeros(1), np.array([head]))[0][0]
         moved = masses @ filon.interpolation(points, head) * np.exp(-line.damping * times)
-        return Stretch(times, self._columns(offset + times, moved), filon.fit(damped, edges))
+        return DampedFunction(times, self._columns(offset + times, moved), filon.fit(damped, edges))
 
     def _octaves(self, length: float, line: Line) -> Array:
         """The first ends the head, in which nothing but a law can change much."""

@@ -14,7 +14,7 @@ from relc.runtime.chains.graphs import reachable
 from relc.runtime.errors import NumericError
 from relc.runtime.process.process import Process
 from relc.runtime.process.race import exact
-from relc.runtime.transient.laplace.equations import Equations
+from relc.runtime.transient.laplace.equations import RenewalEquations
 from relc.runtime.transient.laplace.filon import Complex
 from relc.runtime.transient.laplace.periods import ANYWHERE, LOST, WANTED, Line
 from relc.runtime.transient.laplace.support import Support
@@ -32,7 +32,7 @@ class Kinks(NamedTuple):
     transforms: Complex  # [frequency, delay]
 
 
-class Renewal(Equations):
+class Renewal(RenewalEquations):
     def __init__(self, process: Process, rewards: Rewards) -> None:
         going = reachable(process.target, process.source, rewards.max(axis=1) > 0)
         going &= reachable(process.source, process.target, process.start > 0)

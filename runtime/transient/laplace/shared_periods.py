@@ -6,7 +6,7 @@ from relc.runtime.arrays import Array, Indices
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.transient.laplace import filon
 from relc.runtime.transient.laplace.common_age import CommonAge, Links, products
-from relc.runtime.transient.laplace.periods import Block, Line, Stretch, head_rule
+from relc.runtime.transient.laplace.periods import Block, DampedFunction, Line, head_rule
 
 
 class SharedBlock(Block):
@@ -35,7 +35,7 @@ class SharedBlock(Block):
             columns += reached * weights.T[:, None] @ self._outcomes[cause]
         return columns.reshape(len(reached), 1, -1)
 
-    def _fit_stretch(self, since: float, offset: float, length: float, line: Line) -> Stretch | None:
+    def _fit_stretch(self, since: float, offset: float, length: float, line: Line) -> DampedFunction | None:
         age, skipped = self._age, offset - since
         if not self._running(since, since).any():
             return None
@@ -55,4 +55,6 @@ class SharedBlock(Block):
         moved = np.tensordot((filon.interpolation(points, edges[0]) * np.exp(-line.damping * times)).T, masses, 1)
         joints = age.edges(since, skipped + length) - skipped
         edges = np.union1d(edges[[0, -1]] if not skipped else edges, joints[(joints > edges[0]) & (joints < length)])
-        return Stretch(times, moved, filon.fit(lambda x: columns(x) * np.exp(-line.damping * x)[:, None, None], edges))
+        return DampedFunction(
+            times, moved, filon.fit(lambda x: columns(x) * np.exp(-line.damping * x)[:, None, None], edges)
+        )

@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import leggauss, legint, legvander
 from relc.runtime.arrays import Array
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     width: Fraction  # of a cell
     terms: int  # of a polynomial
     negligible: float  # a chance that each period may lose

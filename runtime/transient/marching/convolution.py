@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from relc.runtime.arrays import Array, Mask
 from relc.runtime.chains.graphs import sparse_matrix
 from relc.runtime.errors import TooMuchFill
-from relc.runtime.transient.marching.cells import Grid
-from relc.runtime.transient.marching.kernel import Kernel
+from relc.runtime.transient.marching.cells import TimeGrid
+from relc.runtime.transient.marching.kernel import CellKernel
 from relc.runtime.transient.marching.regions import Region
 
 _MOST_FLOATS = 6e7
@@ -26,8 +26,8 @@ class _Outlet(NamedTuple):
 
 
 class Convolution:
-    def __init__(self, region: Region, grid: Grid, is_live: Mask) -> None:
-        self.region, self.kernel = region, Kernel(region.race, region.pace, grid)
+    def __init__(self, region: Region, grid: TimeGrid, is_live: Mask) -> None:
+        self.region, self.kernel = region, CellKernel(region.race, region.pace, grid)
         kernel, size, columns = self.kernel, len(region.states), grid.terms + 1
         if size * columns * max(kernel.jumps, kernel.oldest) > _MOST_FLOATS:
             raise TooMuchFill("too much can happen within one run of a clock, for a model of this size")

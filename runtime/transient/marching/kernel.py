@@ -18,13 +18,13 @@ from relc.runtime.arrays import Array
 from relc.runtime.errors import TooMuchFill
 from relc.runtime.process.race import Race, as_fraction
 from relc.runtime.transient.marching import cells
-from relc.runtime.transient.marching.cells import Grid
+from relc.runtime.transient.marching.cells import TimeGrid
 
 _OCTAVES = 60  # towards a break, where a density may be unbounded
 _MOST_WEIGHTS = 3e7
 
 
-def oldest_age(race: Race, grid: Grid) -> int:
+def oldest_age(race: Race, grid: TimeGrid) -> int:
     """The first whole age by which all but a negligible share of periods have ended. With no clock it is 1."""
     age = 1
     while age < grid.horizon and race.laws and _survival(race, age * grid.width) > grid.negligible:
@@ -37,10 +37,10 @@ def _survival(race: Race, time: Fraction) -> float:
     return race.survival(since, float(time) - since)
 
 
-class Kernel:
+class CellKernel:
     """With no clocks, a period lasts until the end of the cell."""
 
-    def __init__(self, race: Race, pace: float, grid: Grid) -> None:
+    def __init__(self, race: Race, pace: float, grid: TimeGrid) -> None:
         self._race, self._laws, self._grid, self._width = race, race.laws, grid, float(grid.width)
         self._pace = pace * self._width
         self.oldest = oldest_age(race, grid)

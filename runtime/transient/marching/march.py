@@ -12,7 +12,7 @@ import numpy as np
 
 from relc.runtime.arrays import Array
 from relc.runtime.errors import NotConverged
-from relc.runtime.transient.marching.cells import Grid, mass
+from relc.runtime.transient.marching.cells import TimeGrid, mass
 from relc.runtime.transient.marching.convolution import Convolution
 from relc.runtime.transient.marching.regions import TALLY, Region
 
@@ -22,7 +22,7 @@ _MOST_ROUNDS = 80
 
 
 class March:
-    def __init__(self, regions: list[Region], start: Array, grid: Grid) -> None:
+    def __init__(self, regions: list[Region], start: Array, grid: TimeGrid) -> None:
         self._grid, self._start = grid, start
         self._absorbing = np.zeros((3, len(start)))  # by side
         for region in filter(lambda region: region.is_absorbing, regions):

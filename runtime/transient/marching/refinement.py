@@ -14,7 +14,7 @@ from relc.runtime.process.process import RATE, Process
 from relc.runtime.process.race import as_fraction, typical_time
 from relc.runtime.progress import Report, task
 from relc.runtime.transient.lattice import common_unit
-from relc.runtime.transient.marching.cells import Grid
+from relc.runtime.transient.marching.cells import TimeGrid
 from relc.runtime.transient.marching.kernel import oldest_age
 from relc.runtime.transient.marching.march import March
 from relc.runtime.transient.marching.regions import TALLY, regions, with_tally
@@ -106,9 +106,9 @@ class MarchingProcess:
             yield from ((width, terms) for terms in (_TERMS[-1:] if halvings else _TERMS))
             width /= 2
 
-    def _grid(self, width: Fraction, terms: int, negligible: float, cells: int) -> Grid:
+    def _grid(self, width: Fraction, terms: int, negligible: float, cells: int) -> TimeGrid:
         """The same grid serves for all times that its longest period fits in."""
-        grid = Grid(width, terms, negligible, horizon=2 ** cells.bit_length())
+        grid = TimeGrid(width, terms, negligible, horizon=2 ** cells.bit_length())
         return grid._replace(horizon=max(oldest_age(region.race, grid) for region in self._regions))
 
 

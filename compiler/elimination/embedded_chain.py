@@ -12,11 +12,11 @@ from typing import Generic, NamedTuple, Protocol, TypeAlias
 
 import networkx as nx
 
-from relc.compiler.conditions import Conditions
-from relc.compiler.elimination import Arithmetic, Elimination, Rows, T
-from relc.compiler.kernel import STOP, Period, Step
+from relc.compiler.elimination.states import Arithmetic, Elimination, Rows, T
+from relc.compiler.graphs.kernel import STOP, Period, Step
+from relc.compiler.graphs.regeneration import Structure, analyse
+from relc.compiler.point.conditions import Conditions
 from relc.compiler.questions import Accrued, Asked, Elapsed, Entries, Events, Question, Reached, Reward, TimeIn
-from relc.compiler.regeneration import Structure, analyse
 from relc.dsl.model import State, Transition
 from relc.dsl.syntax import Call, Expr, Name, Number
 

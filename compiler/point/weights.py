@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
 
-from relc.compiler.values import Unset, Values
+from relc.compiler.point.values import Unset, Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import names_in
 from relc.dsl.diagnostics import Diagnostic, Problems, RelcError

@@ -8,11 +8,11 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from functools import cached_property
 
+from relc.compiler.graphs.regeneration import analyse
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import solve_with
-from relc.compiler.regeneration import analyse
+from relc.compiler.point.values import Values
 from relc.compiler.simulation import Effort, simulate
-from relc.compiler.values import Values
 from relc.dsl.diagnostics import Diagnostic, RelcError, error
 from relc.dsl.model import Model
 from relc.render.tables import Table, format_number

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from relc.compiler import driver
-from relc.compiler.kept_ages import kept_ages, merge_warnings
+from relc.compiler.graphs.kept_ages import kept_ages, merge_warnings
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import solve_with
-from relc.compiler.regeneration import Structure
-from relc.derivation import Derivation
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.model import PROFIT, Clock, CutoffSpec, FigureSpec, Parameter
 from relc.dsl.printer import show
@@ -23,7 +22,8 @@ from relc.render.reports.description import claim_blocks, model_tables
 from relc.render.reports.document import Block, Chapter, Document, Heading, Notice, Picture, section_blocks
 from relc.render.reports.typesetting import Typesetting
 from relc.render.tables import SHOWN_DIGITS, Table, check_digits
-from relc.solution import Solution
+from relc.results.derivation import Derivation
+from relc.results.solution import Solution
 from relc.studies.declared import run_cutoff, run_figure
 from relc.studies.sensitivity import Sensitivity
 from relc.version import VERSION
@@ -191,7 +191,7 @@ class _Study:
     def _records(self) -> Iterator[Block]:
         inputs: list[Parameter | Clock] = [*self._checked.parameters.values(), *self._checked.clocks.values()]
         if any(item.estimate for item in inputs):
-            from relc.report_records import record_blocks
+            from relc.reporting.records import record_blocks
 
             measures = [] if self._is_too_large_to_repeat else list(self._solution or ())
             yield from record_blocks(self._structure, measures, self._format, self._noted)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, TypeAlias
 
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.regeneration import Structure
 from relc.dsl.diagnostics import error, listing
 from relc.dsl.model import Transition
 from relc.dsl.printer import show

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from relc.compiler.regeneration import Kind, Structure, with_exponential_rates
+from relc.compiler.graphs.regeneration import Kind, Structure, with_exponential_rates
 from relc.dsl.diagnostics import Diagnostic, listing, warning
 from relc.dsl.model import Rule, Transition
 

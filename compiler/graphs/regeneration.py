@@ -6,7 +6,7 @@ from enum import StrEnum
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
-from relc.compiler.markov import exponential_clocks_as_rates
+from relc.compiler.graphs.markov import exponential_clocks_as_rates
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import Diagnostic, Problems, listing, warning
 from relc.dsl.model import Model, Transition

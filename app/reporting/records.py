@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from relc.compiler.regeneration import Structure
-from relc.compiler.values import Values
+from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import Diagnostic, RelcError
-from relc.dsl.model import PROFIT, Clock, Estimate
+from relc.dsl.model import PROFIT, Clock, Provenance
 from relc.dsl.printer import show
 from relc.dsl.syntax import Text
-from relc.fits import Fits
 from relc.render.reports.description import law_text
 from relc.render.reports.document import Block, Heading, Notice, Picture
 from relc.render.tables import Table, format_number
+from relc.results.fits import Fits
 from relc.runtime.fitting.likelihood import fittable_families
 from relc.studies.draws import FEWEST_DRAWS
 from relc.studies.inputs import estimated
@@ -52,7 +52,7 @@ def record_blocks(structure: Structure, measures: Sequence[str], picture_format:
             yield from noted(found.warnings)
 
 
-def _origin(estimate: Estimate) -> str:
+def _origin(estimate: Provenance) -> str:
     counts = {key: show(count) for key, count in estimate.counts.items()}
     if "events" in counts:
         return "{events} events in a time of {time}".format_map(counts)
@@ -65,7 +65,7 @@ def _origin(estimate: Estimate) -> str:
     return f"{estimate.fit.data.failures + estimate.fit.data.survivors:,} records in {Path(file.value).name}"
 
 
-def _fit_blocks(clock: str, estimate: Estimate, unit: str, picture_format: str) -> Iterator[Block]:
+def _fit_blocks(clock: str, estimate: Provenance, unit: str, picture_format: str) -> Iterator[Block]:
     from relc.render.plots import figure_bytes
 
     assert estimate.fit

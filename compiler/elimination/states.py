@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar
 
-from relc.compiler.ordering import elimination_order
+from relc.compiler.elimination.ordering import elimination_order
 
 T = TypeVar("T")
 Rows: TypeAlias = Mapping[str, Mapping[str, T]]

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from relc.compiler.values import Values
+from relc.compiler.point.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.model import Model, Rule, Transition
 from relc.dsl.syntax import (

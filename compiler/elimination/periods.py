@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from relc.compiler.kernel import Period
+from relc.compiler.graphs.kernel import Period
 from relc.dsl.model import Transition
-from relc.runtime.periods.common_age import BY_RATE, Chain
+from relc.runtime.periods.common_age import BY_RATE, SubordinatedChain
 
 
 def chain_of(
@@ -14,7 +14,7 @@ def chain_of(
     weight: Callable[[Transition], Any],
     total: Callable[[list[Any]], Any] = sum,
     running: Sequence[Sequence[str]] = (),
-) -> Chain:
+) -> SubordinatedChain:
     """Its clocks are numbered as in `period.clocks`. Unless `running` is given, it refuses clocks of different ages."""
     number = {None: BY_RATE} | {clock: k for k, clock in enumerate(period.clocks)}
     clocks = [tuple(sorted(map(number.__getitem__, names))) for names in running or period.running]
@@ -24,4 +24,6 @@ def chain_of(
         links[source, target, number[move.clock]].append(weight(move))
     for source, move in period.endings:
         exits[source] += [] if move.clock else [weight(move)]
-    return Chain(clocks, {link: total(terms) for link, terms in links.items()}, [total(terms) for terms in exits])
+    return SubordinatedChain(
+        clocks, {link: total(terms) for link, terms in links.items()}, [total(terms) for terms in exits]
+    )

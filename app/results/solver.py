@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from relc.compiler import driver
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.regeneration import Structure
 from relc.dsl.diagnostics import error
 from relc.render.output import PathLike, write_file
 from relc.runtime.arrays import Array

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from relc.compiler.conditions import Conditions
-from relc.compiler.values import Values
-from relc.compiler.weights import transition_weights
+from relc.compiler.point.conditions import Conditions
+from relc.compiler.point.values import Values
+from relc.compiler.point.weights import transition_weights
 from relc.dsl.diagnostics import Problems
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import Array, Indices, Mask

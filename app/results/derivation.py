@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from relc.compiler import driver
-from relc.compiler.regeneration import Structure
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.symbolic.equations import Equation, Section
 from relc.dsl.printer import show
 from relc.dsl.syntax import Name

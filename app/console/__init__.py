@@ -1,0 +1,1 @@
+"""The command's plumbing: its arguments, streams and interrupts."""

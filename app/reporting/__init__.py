@@ -1,0 +1,1 @@
+"""Gathers the whole study of a model into one document."""

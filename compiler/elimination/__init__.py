@@ -1,0 +1,1 @@
+"""Solves the kernel graph by eliminating states, in any kind of number."""

@@ -1,0 +1,1 @@
+"""The state graph with its regeneration points, and the kernel graph."""
