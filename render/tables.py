@@ -1,27 +1,87 @@
-"""Tables, kept as plain text in cells until they are shown in a terminal or a page."""
+"""Tables of values. Their cells become text last, in a terminal, a notebook or a report."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from html import escape
-from typing import NamedTuple, SupportsFloat
+from typing import NamedTuple, SupportsFloat, TypeAlias
 
 from relc.dsl.diagnostics import Diagnostic, RelcError, printable
+from relc.dsl.printer import show
+from relc.dsl.syntax import Expr
 
 SHOWN_DIGITS = 10
-_FIGURE = re.compile(r"(?<![\w.])(?<!\d,)\d+(?:\.\d+)?(?:e[-+]\d+)?(?!\w|,\d)")
+_WHOLE_DIGITS = 6  # a whole number up to this long is shorter than its scientific form
+
+
+@dataclass(frozen=True)
+class Numeral:
+    """A number with its absolute error, and the most significant digits that are worth showing."""
+
+    value: SupportsFloat
+    error: float = 0.0
+    digits: int = SHOWN_DIGITS
+    form: str = ""  # a fixed format such as ".2f", for a number that a report must not round
+
+    def text(self, most_digits: int | None = None) -> str:
+        number = float(self.value) + 0.0
+        if self.form and math.isfinite(number):
+            return format(number, self.form)
+        if not math.isfinite(number) or self.error >= abs(number):
+            return format_number(number, self.error)
+        own = min(self.digits, _supported_digits(number, self.error)) if self.error > 0 else self.digits
+        if most_digits and (shorter := _shortened(number, most_digits, own)):
+            return shorter
+        if own < self.digits:
+            return format_number(number, self.error)
+        return format_number(float(f"{number:.{own}g}"), digits=max(own, _WHOLE_DIGITS))
+
+
+class Phrase:
+    """Words, numbers and formulas that read as one cell."""
+
+    def __init__(self, *parts: "Cell") -> None:
+        self.parts = parts
+
+
+class AsTyped(str):
+    """Formulas with `=` between them, as their author typed them."""
+
+
+Cell: TypeAlias = str | Numeral | Expr | Phrase  # a str is never typeset, and a Name is set as a symbol
+
+
+def given(value: SupportsFloat) -> Numeral:
+    """A number that the user gave, which is never rounded."""
+    return Numeral(value, form=f".{SHOWN_DIGITS}g")
+
+
+def listed_cells(separator: str, cells: Iterable[Cell]) -> Phrase:
+    return Phrase(*[part for cell in cells for part in (separator, cell)][1:])
+
+
+def cell_text(cell: Cell, most_digits: int | None = None) -> str:
+    match cell:
+        case Numeral():
+            return cell.text(most_digits)
+        case Phrase():
+            return "".join(cell_text(part, most_digits) for part in cell.parts)
+    return cell if isinstance(cell, str) else show(cell)
 
 
 class Table(NamedTuple):
     title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    numeric: Sequence[int] = ()  # the columns that hold numbers
+    headings: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    numeric: Sequence[int] = ()  # the columns that are set flush right
     total: bool = False  # whether the last row sums the others up
     keys: int = 1  # how many of the first columns say which row it is
 
     def without_empty_columns(self) -> "Table":
-        return self.with_columns([k for k in range(len(self.headings)) if any(row[k] for row in self.rows)])
+        return self.with_columns([k for k in range(len(self.headings)) if any(map(_is_filled, self.column(k)))])
+
+    def column(self, k: int) -> list[Cell]:
+        return [row[k] for row in self.rows]
 
     def with_columns(self, used: Sequence[int]) -> "Table":
         return self._replace(
@@ -30,23 +90,14 @@ class Table(NamedTuple):
             numeric=[used.index(k) for k in self.numeric if k in used],
         )
 
-    def with_digits(self, digits: int | None) -> "Table":
-        """With its results rounded to so many significant digits, or to a short whole number. Keys stay."""
-        if digits is None:
-            return self
-        columns = [
-            k for k, text in enumerate(self.headings) if k >= self.keys and (k in self.numeric or text == "Result")
-        ]
-
-        def cell(k: int, text: str) -> str:
-            return with_digits(text, digits) if k in columns else text
-
-        return self._replace(rows=[[cell(k, text) for k, text in enumerate(row)] for row in self.rows])
+    def formatted(self, form: Callable[[Cell], str] = cell_text) -> "Table":
+        """With text in every cell."""
+        return self._replace(headings=list(map(form, self.headings)), rows=[list(map(form, row)) for row in self.rows])
 
     def html(self) -> str:
-        def cells(tag: str, row: Sequence[str]) -> str:
+        def cells(tag: str, row: Sequence[Cell]) -> str:
             sides = ("right" if k in self.numeric else "left" for k in range(len(row)))
-            pairs = zip(sides, row, strict=True)
+            pairs = zip(sides, map(cell_text, row), strict=True)
             return "".join(
                 f'<{tag} style="text-align:{side}">{escape(printable(text))}</{tag}>' for side, text in pairs
             )
@@ -82,20 +133,24 @@ def rounded(value: SupportsFloat, error: float) -> float:
     return float(f"{number:.{max(_supported_digits(number, error), 1)}g}")
 
 
-def with_digits(text: str, digits: int) -> str:
-    """With each number in it rounded."""
-    return _FIGURE.sub(lambda figure: _shortened(figure.group(), digits), text)
+def _is_filled(cell: Cell) -> bool:
+    return any(map(_is_filled, cell.parts)) if isinstance(cell, Phrase) else cell != ""
 
 
-def _shortened(figure: str, digits: int) -> str:
-    """Zeros that rounding leaves at the end are kept, since they are significant. Nothing below 1 becomes 1."""
-    while float(figure) < 1 == float(f"{float(figure):.{digits}g}"):
+def _shortened(number: float, digits: int, own: int) -> str:
+    """To fewer digits than its own, or else nothing.
+
+    Zeros that rounding leaves at the end are kept, since they are significant. Nothing below 1 becomes 1.
+    """
+    while abs(number) < 1 == abs(float(f"{number:.{digits}g}")):
         digits += 1
-    if len(figure.partition("e")[0].replace(".", "").lstrip("0")) <= digits:
-        return figure
-    if 10**digits - 0.5 <= float(figure) < 1e6:  # the whole number is shorter than its scientific form
-        return f"{float(figure):.0f}" if "e" not in figure else figure
-    return re.sub(r"\.(?!\d)", "", f"{float(figure):#.{digits}g}")
+    if digits >= own:
+        return ""
+    if 10**digits - 0.5 <= abs(number) < 10 ** min(own, _WHOLE_DIGITS):
+        return f"{number:.0f}"
+    if float(f"{number:.{own}g}") == float(short := f"{number:.{digits}g}"):
+        return short
+    return f"{number:#.{digits}g}".replace(".e", "e").removesuffix(".")
 
 
 def _supported_digits(value: float, error: float) -> int:

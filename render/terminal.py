@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Literal, TextIO
 
 from relc.dsl.diagnostics import printable
-from relc.render.tables import Table
+from relc.render.tables import Cell, Table, cell_text
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -39,7 +39,7 @@ def tables_as_text(tables: Iterable[Table], stream: TextIO | None = None) -> str
     if screen.options.ascii_only:
         rules = box.Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
     pieces, width = [], screen.width
-    for table, needed in (part for whole in tables for part in _parts(whole, width, stream)):
+    for table, needed in (part for whole in tables for part in _parts(whole.formatted(), width, stream)):
         screen.width = max(width, needed)  # better that the terminal wraps a line than that rich crops a number
         grid = Grid(box=rules, show_edge=False, pad_edge=False)
         for k, heading in enumerate(table.headings):
@@ -78,8 +78,9 @@ def _parts(table: Table, width: int, stream: TextIO | None) -> Iterator[tuple[Ta
         yield table.with_columns(columns)._replace(title="" if number else table.title), needed(columns)
 
 
-def shown(text: str, stream: TextIO | None) -> str:
+def shown(cell: Cell, stream: TextIO | None) -> str:
     """Text as a stream will print it, so that columns are measured after any respelling."""
+    text = cell_text(cell)
     if stream is None or text.isascii():
         return printable(text)
     encoding = stream.encoding or "utf-8"

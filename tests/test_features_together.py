@@ -6,9 +6,9 @@ import re
 import pytest
 
 import relc
+from relc.render.reports.description import model_tables
 from relc.render.reports.document import Formula
 from relc.render.reports.typesetting import Typesetting
-from relc.render.tables import Table
 
 SERIES = """
 param N = 2
@@ -59,8 +59,11 @@ def test_a_members_formula_reads_as_if_written_by_hand():
     ],
 )
 def test_the_formulas_in_laws_and_triggers_are_typeset(heading, cell, parts):
-    table = Typesetting(relc.loads(SERIES)._checked).block(Table("", [heading], [[cell]]))
-    assert [[part.text] if isinstance(part, Formula) else part for part in table.rows[0][0].parts] == parts
+    law, trigger = (cell, "on g") if heading == "Law" else ("det(1)", cell)
+    model = relc.loads(f"{SERIES}clock g ~ {law}\nwhen down1 == 1 -> down1 = 0 {trigger}")
+    table = next(table for table in model_tables(model._structure, []) if heading in table.headings)
+    typeset = Typesetting(model._checked).cell(table.column(table.headings.index(heading))[-1])
+    assert [[part.text] if isinstance(part, Formula) else part for part in typeset.parts] == parts
 
 
 @pytest.mark.parametrize(
@@ -86,11 +89,6 @@ def test_a_newcomers_mistake_gets_the_fix_that_fits(line, advice):
     with pytest.raises(relc.RelcError) as refusal:
         relc.loads(SERIES + line)
     assert advice in str(refusal.value)
-
-
-@pytest.mark.parametrize(("cell", "shown"), [("0.9999575897", "0.99996"), ("9999.614334", "10000"), ("1", "1")])
-def test_few_digits_never_make_a_system_perfect(cell, shown):
-    assert Table("", ("", "Value"), [("A", cell)], numeric=[1]).with_digits(4).rows == [["A", shown]]
 
 
 def test_a_report_has_no_headings_with_nothing_to_show(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 import relc
 from relc.render.reports.omml import NAMESPACES, office_math
 from relc.render.spreadsheet import workbook
-from relc.render.tables import Table
+from relc.render.tables import Numeral, Phrase, cell_text, given
 
 HOSTILE = "</w:t> <b> & =1+1 γ2"
 UNIT = f"""
@@ -97,18 +97,24 @@ def test_a_derivation_for_word(cli, spec, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("cell", "shown"),
+    ("number", "shown"),
     [
-        ("0.9989981406", "0.999"),
-        ("0.12998", "0.130"),
-        ("0.5", "0.5"),
-        ("69332.24", "69332"),
-        ("1982466058", "1.98e+09"),
+        (Numeral(0.9989981406), "0.999"),
+        (Numeral(0.12998), "0.130"),
+        (Numeral(0.5), "0.5"),
+        (Numeral(69332.24), "69332"),
+        (Numeral(-1982466058), "-1.98e+09"),
+        (Numeral(0.123451, digits=4), "0.123"),  # by way of 0.1235 it would be 0.124
+        (Numeral(0.12345, error=0.001), "0.12"),
+        (Numeral(69332.24, error=5), "6.93e+04"),
+        (Numeral(0.9999575897), "0.99996"),  # few digits never make a system perfect
+        (Numeral(999.6143), "1000"),
+        (Numeral(1), "1"),
+        (given(0.12998), "0.12998"),
     ],
 )
-def test_digits_round_results_and_leave_keys(cell, shown):
-    table = Table("", ("x", "Value", "Description"), [(cell, cell, cell)], numeric=[0, 1])
-    assert table.with_digits(3).rows == [[cell, shown, cell]]
+def test_digits_round_results_once_and_leave_the_rest(number, shown):
+    assert cell_text(Phrase("0.12998 or ", number), 3) == f"0.12998 or {shown}"
 
 
 def test_too_many_digits_are_refused(cli, spec):

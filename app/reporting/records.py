@@ -8,10 +8,10 @@ from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import Diagnostic, RelcError
 from relc.dsl.model import PROFIT, Clock, Provenance
 from relc.dsl.printer import show
-from relc.dsl.syntax import Text
-from relc.render.reports.description import law_text
+from relc.dsl.syntax import Name, Text
+from relc.render.reports.description import clock_law
 from relc.render.reports.document import Block, Heading, Notice, Picture
-from relc.render.tables import Table, format_number
+from relc.render.tables import Numeral, Table
 from relc.results.fits import Fits
 from relc.runtime.fitting.likelihood import fittable_families
 from relc.studies.draws import FEWEST_DRAWS
@@ -30,10 +30,10 @@ def record_blocks(structure: Structure, measures: Sequence[str], picture_format:
     values, rows = Values(model), []
     for item, estimate in estimated(model):
         if isinstance(item, Clock):
-            value = law_text(item, 6)
+            value = clock_law(item, 6)
         else:
-            value = "none" if values.failure(item.name) else format_number(float(values[item.name]), digits=6)
-        rows.append((item.name, value, _origin(estimate), item.description))
+            value = "none" if values.failure(item.name) else Numeral(values[item.name], digits=6)
+        rows.append((Name(item.name), value, _origin(estimate), item.description))
     headings = ("Input", "Value", "From", "Description")
     yield Table("Uncertain inputs, and where they come from.", headings, rows).without_empty_columns()
     for item, estimate in estimated(model):

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar, cast
 
 from relc.compiler import driver
 from relc.compiler.graphs.kept_ages import kept_ages, merge_warnings
@@ -21,7 +20,7 @@ from relc.render.output import PathLike, check_place, format_of, write_files
 from relc.render.reports.description import claim_blocks, model_tables
 from relc.render.reports.document import Block, Chapter, Document, Heading, Notice, Picture, section_blocks
 from relc.render.reports.typesetting import Typesetting
-from relc.render.tables import SHOWN_DIGITS, Table, check_digits
+from relc.render.tables import SHOWN_DIGITS, check_digits
 from relc.results.derivation import Derivation
 from relc.results.solution import Solution
 from relc.studies.declared import run_cutoff, run_figure
@@ -29,10 +28,8 @@ from relc.studies.sensitivity import Sensitivity
 from relc.version import VERSION
 
 FORMATS = {"html": "svg", "docx": "png", "tex": "pdf"}  # with the format of their pictures
-B = TypeVar("B", bound=Block)
 _CHIEF_MEASURES = 3
 _MOST_BARS = 8
-_NO_FORM = "No closed form: "
 _MOST_STATES_TO_DIFFERENTIATE = 10_000  # every parameter needs several solutions
 
 
@@ -74,7 +71,7 @@ class _Study:
             drawing = pool.submit(lambda: draw(self._structure).render(self._format))
             results = self._or_warn(self._results(), "the measures have no values")
             later = {
-                "Data, fits and intervals": self._rounded(self._records()),
+                "Data, fits and intervals": list(self._records()),
                 "Kernel and closed forms": _or_explain(self._derivation(), "There are no closed forms"),
                 "Figures": self._declared(checked.figures, self._figure, "figure"),
                 "Cut-offs": self._declared(checked.cutoffs, self._cutoff, "table of cut-offs"),
@@ -83,9 +80,9 @@ class _Study:
                 "Method": list(self._method()),
             }
             diagram = _or_explain(self._diagram(drawing), "There is no diagram")
-        tables = model_tables(self._structure, kept_ages(self._structure, self._census), self._digits or SHOWN_DIGITS)
+        tables = model_tables(self._structure, kept_ages(self._structure, self._census))
         parts = {"Results": results, "The model": [*diagram, *tables], **later}
-        typeset = Typesetting(checked).block
+        typeset = Typesetting(checked, self._digits).block
         chapters = [Chapter(title, list(map(typeset, blocks))) for title, blocks in parts.items() if blocks]
         return Document(checked.title or Path(checked.source.name).stem.strip("<>"), self._subtitle(), chapters)
 
@@ -117,7 +114,7 @@ class _Study:
             result = solve_with(engines, {}, [name for name in self._checked.measures if name not in failures])
         self._solution = solution = Solution(self._checked, result)
         titles = ("Measures of system effectiveness.", "Profit: revenues less costs.")
-        for number, table in enumerate(self._rounded(solution._tables())):
+        for number, table in enumerate(solution._tables()):
             yield table._replace(title=titles[number]) if number < len(titles) else table
         for name, failure in failures.items():
             cause = failure.diagnostics[0]
@@ -128,18 +125,18 @@ class _Study:
         yield Picture("State-transition diagram.", drawing.result())
 
     def _derivation(self) -> Iterator[Block]:
+        derivation = Derivation(self._structure, [], particular=False)
         lacking = defaultdict(list)  # the measures with no closed form, by the reason
-        for section in Derivation(self._structure, [], particular=False)._sections():
-            match section.parts:
-                case [str(text)] if text.startswith(_NO_FORM):
-                    lacking[text.removeprefix(_NO_FORM)].append(section.title.partition(":")[0])
-                case _:
-                    yield Heading(section.title)
-                    yield from section_blocks(section)
+        for section in derivation._sections():
+            if reason := derivation._forms.missing.get(section.measure):
+                lacking[reason].append(section.measure)
+            else:
+                yield Heading(section.title)
+                yield from section_blocks(section)
         if lacking:
             yield Heading("Measures with no closed form")
         for reason, names in lacking.items():
-            yield f"{', '.join(names)}: {_plain(reason).replace('; --', '; relc derive --')}"
+            yield f"{', '.join(names)}: {_plain(reason)}"
 
     def _declared(
         self, studies: Sequence[FigureSpec | CutoffSpec], run: Callable[..., Iterator[Block]], noun: str
@@ -161,7 +158,7 @@ class _Study:
     def _cutoff(self, cutoff: CutoffSpec) -> Iterator[Block]:
         found = run_cutoff(self._structure, cutoff)
         caption = _caption(cutoff, f"Cut-off of {cutoff.parameter}")
-        yield from (table._replace(title=caption) for table in self._rounded(found._tables()))
+        yield from (table._replace(title=caption) for table in found._tables())
         yield from self._noted(found.warnings, cutoff.span)
 
     def _sensitivity(self) -> Iterator[Block]:
@@ -179,7 +176,7 @@ class _Study:
             "An elasticity is the change in a measure, in percent of its size, for a rise of 1% in one parameter."
             " Parameters with no effect are left out."
         )
-        tables = self._rounded(sensitivity._tables())
+        tables = sensitivity._tables()
         for name, tornado, table in zip(chief, sensitivity._tornadoes(), tables, strict=True):
             if tornado.bars:
                 plot = draw_tornadoes([tornado._replace(bars=tornado.bars[:_MOST_BARS])])
@@ -219,9 +216,6 @@ class _Study:
         origin = "" if name.startswith("<") else f" from {Path(name).name}"
         yield f"Written by relc {VERSION}{origin}, with the values and laws that this report lists."
         yield from self._noted([*self._checked.warnings, *self._structure.warnings, *merge_warnings(self._structure)])
-
-    def _rounded(self, blocks: Iterable[B]) -> list[B]:
-        return [cast(B, block.with_digits(self._digits)) if isinstance(block, Table) else block for block in blocks]
 
     def _noted(self, warnings: Iterable[Diagnostic], span: Span | None = None) -> Iterator[Block]:
         for found in warnings:

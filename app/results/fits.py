@@ -15,7 +15,7 @@ from relc.dsl.records.options import Reading
 from relc.dsl.records.sheets import Row, Sheet, read_sheets
 from relc.render.charts import Curve, ProbabilityPlot
 from relc.render.output import PathLike
-from relc.render.tables import Table, format_number
+from relc.render.tables import Cell, Numeral, Phrase, Table
 from relc.runtime.fitting.likelihood import Lifetimes, fittable_families
 from relc.runtime.fitting.maximum import Fit, NoFit
 from relc.studies.result import Tabulated
@@ -114,7 +114,8 @@ class Fits(Tabulated):
     def _tables(self) -> list[Table]:
         rows = []
         for fit in self:
-            lead = fit.law, f"{fit.aic - self[0].aic:.2f}", f"{fit.loglik:.3f}", _shown(fit.mean, 3)
+            scores = Numeral(fit.aic - self[0].aic, form=".2f"), Numeral(fit.loglik, form=".3f")
+            lead: tuple[Cell, ...] = fit.law, *scores, Numeral(fit.mean, digits=3)
             for name, value in fit.parameters.items():
                 rows.append((*lead, name, *with_interval(value, fit.intervals[name])))
                 lead = "", "", "", ""
@@ -176,14 +177,9 @@ def checked_level(level: float) -> float:
     return float(level)
 
 
-def with_interval(value: float, interval: tuple[float, float]) -> tuple[str, str]:
+def with_interval(value: float, interval: tuple[float, float]) -> tuple[Numeral, Phrase]:
     """A value and its interval, to three digits, or as many more as it takes to show the interval's width to two."""
     low, high = interval
     width = high - low
     digits = int(np.clip(2 + np.ceil(np.log10(max(-low, high) / width)), 3, 12)) if 0 < width < np.inf else 3
-
-    return _shown(value, digits), f"{_shown(low, digits)} to {_shown(high, digits)}"
-
-
-def _shown(number: float, digits: int) -> str:
-    return format_number(float(f"{number:.{digits}g}"), digits=max(digits, 6))
+    return Numeral(value, digits=digits), Phrase(Numeral(low, digits=digits), " to ", Numeral(high, digits=digits))

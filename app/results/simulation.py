@@ -15,7 +15,8 @@ from relc.compiler.point.values import Values
 from relc.compiler.simulation import Effort, simulate
 from relc.dsl.diagnostics import Diagnostic, RelcError, error
 from relc.dsl.model import Model
-from relc.render.tables import Table, format_number
+from relc.dsl.syntax import Name
+from relc.render.tables import Cell, Numeral, Phrase, Table
 from relc.render.units import measure_units
 from relc.runtime.errors import NumericError
 from relc.runtime.process.reduction import reduce
@@ -54,18 +55,18 @@ class Simulation(ByMeasure):
 
     def _tables(self) -> list[Table]:
         units = measure_units(self._model)
-        rows = [(name, *self._cells(name), units[name], self._model.measures[name].description) for name in self]
+        rows = [(Name(name), *self._cells(name), units[name], self._model.measures[name].description) for name in self]
         headings = ("Measure", "Estimate", "95% interval", "Note", "Unit", "Description")
         return [Table(self._model.title, headings, rows, numeric=[1]).without_empty_columns()]
 
-    def _cells(self, name: str) -> tuple[str, str, str]:
+    def _cells(self, name: str) -> tuple[Numeral, Cell, str]:
         value, (low, high), status = self[name], self.intervals[name], self.status[name]
         if status == "exact":
-            return format_number(value), "", status
+            return Numeral(value), "", status
         size, width = max(abs(low), abs(high)), high - low
         digits = min(12, 2 + math.ceil(math.log10(size / width))) if 0 < width < math.inf else 3
-        shown = [format_number(number, digits=max(digits, 3)) for number in (value, low, high)]
-        return shown[0], f"{shown[1]} to {shown[2]}", "" if status == "converged" else status
+        shown = [Numeral(number, digits=max(digits, 3)) for number in (value, low, high)]
+        return shown[0], Phrase(shown[1], " to ", shown[2]), "" if status == "converged" else status
 
 
 class _SolveAdvice:

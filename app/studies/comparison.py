@@ -13,7 +13,8 @@ from relc.compiler.numeric.solving import REFINE_ABOVE, WARN_ABOVE, Approximatio
 from relc.dsl.diagnostics import error, listing, warning
 from relc.dsl.model import PROFIT
 from relc.dsl.names import canonical
-from relc.render.tables import Table, format_number, rounded
+from relc.dsl.syntax import Name
+from relc.render.tables import Cell, Numeral, Phrase, Table, format_number, rounded
 from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.cutoff import MAX_ROWS
 from relc.studies.grid import Grid, columns_of, describe, points_of
@@ -167,12 +168,12 @@ class Comparison(Tabulated):
         names = [design.name for design in self._designs]
         rows = []
         for name, difference in self.differences.items():
-            cells = (format_number(*found) for found in self._found[name])
-            rows.append((name, *cells, names[difference < 0] if difference else "neither"))
+            cells = (Numeral(*found) for found in self._found[name])
+            rows.append((Name(name), *cells, names[difference < 0] if difference else "neither"))
         return [Table("", ("Measure", *names, "Difference", "Higher"), rows, numeric=[1, 2, 3])]
 
     def _crossover_table(self) -> Table:
-        rows = [(row.measure, describe(row.at), row.higher) for row in self.crossovers]
+        rows = [(Name(row.measure), describe(row.at), row.higher) for row in self.crossovers]
         return Table("", ("Measure", "At", "Higher"), rows).without_empty_columns()
 
     def _json(self) -> dict[str, Any]:
@@ -194,6 +195,10 @@ class Comparison(Tabulated):
 
 class _DifferenceSweep(Sweep):
     contrast = ""
+
+    def _heading(self, column: str) -> Cell:
+        measure, _, side = column.partition(" ")
+        return Phrase(Name(measure), f" {side}")
 
     def _label(self, name: str) -> str:
         measure = name.removesuffix(" difference")

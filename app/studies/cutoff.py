@@ -13,9 +13,8 @@ from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import error, warning
 from relc.dsl.model import PROFIT, Model, Relation
 from relc.dsl.namesakes import namesake_warnings
-from relc.dsl.printer import show
 from relc.dsl.syntax import Name, Number, Operation
-from relc.render.tables import Table, format_number
+from relc.render.tables import Cell, Numeral, Phrase, Table, cell_text, given, listed_cells
 from relc.runtime.progress import task
 from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.grid import Grid, describe, points_of, shape_of
@@ -76,7 +75,7 @@ class Cutoffs(Tabulated):
                 elif found.gaps and not any(earlier.gaps and earlier.stretches for earlier in self._found):
                     self._note_gap(found, response, curve)
                 self._found.append(found)
-                rows.append(CutoffRow(point, found.values, self._in_words(found)))
+                rows.append(CutoffRow(point, found.values, cell_text(self._in_words(found))))
                 report(len(rows) / math.prod(shape_of(vary)))
         self.rows = tuple(rows)
         self.unanswered = tuple(tuple(map(self._ends, found.gaps)) for found in self._found)
@@ -100,13 +99,13 @@ class Cutoffs(Tabulated):
             raise error(message, help="choose another range with --between")
         self.warnings += (warning(message),)
 
-    def _claim(self) -> tuple[str, int]:
+    def _claim(self) -> tuple[Cell, int]:
         """The condition in words, and the sign of its left side less its right where it holds."""
         left, operator, right = self._where
         wanted = -1 if operator[0] == "<" else 1
         if (left, right, wanted) == (_BREAK_EVEN.left, _BREAK_EVEN.right, 1):
             return "profitable", wanted
-        return f"{show(left)} {'>' if operator == '=' else operator} {show(right)}", wanted
+        return Phrase(left, f" {'>' if operator == '=' else operator} ", right), wanted
 
     def _without_limits(self, found: Roots, response: Response, curve: Profile) -> Roots:
         """Where no range was asked for, the values that the parameter cannot have are no part of it."""
@@ -124,37 +123,38 @@ class Cutoffs(Tabulated):
         gap = found.gaps[0]
         point = curve.point(gap.tried[len(gap.tried) // 2])
         why = reason(failure) if (failure := response.failure(point)) else "it has no value"
-        message = f"there is no answer for {self._gap_in_words(gap)}; at {describe(point)}, {why}"
+        message = f"there is no answer for {cell_text(self._gap_in_words(gap))}; at {describe(point)}, {why}"
         self.warnings += (warning(message, help="a cut-off there would be missed; --between sets the range"),)
 
-    def _in_words(self, found: Roots) -> str:
+    def _in_words(self, found: Roots) -> Cell:
         if not found.stretches:
             return "no answer"
         left, operator, right = self._where
         subject, wanted = self._claim()
         low, high = found.stretches[0].low, found.stretches[-1].high
-        searched = f"{self._parameter} from {low.value:.4g} to {high.value:.4g}"
+        name = Name(self._parameter)
+        searched = Phrase(name, " from ", Numeral(low.value, form=".4g"), " to ", Numeral(high.value, form=".4g"))
         chosen, tied = ([stretch for stretch in found.stretches if stretch.sign == sign] for sign in (wanted, 0))
         if len(tied) == len(found.stretches) and not found.gaps:
-            return f"{show(left)} = {show(right)} for all {searched}"
+            return Phrase(left, " = ", right, " for all ", searched)
         strict_roots = [root for root in found.roots if len(operator) == 1 and not self._is_whole]
         touches = [root for root in strict_roots if any(a.value < root.value < b.value for a, b, _ in chosen)]
         if chosen == [SignInterval(low, high, wanted)] and not (found.gaps or strict_roots):
-            return f"{subject} for all {searched}"
+            return Phrase(subject, " for all ", searched)
         if not (chosen or tied or found.gaps):
-            return f"{subject} for no {searched}"
-        parts = {
-            f"{subject} while": [self._stretch_in_words(stretch, found) for stretch in chosen],
+            return Phrase(subject, " for no ", searched)
+        parts: dict[Cell, list[Cell]] = {
+            Phrase(subject, " while"): [self._stretch_in_words(stretch, found) for stretch in chosen],
             "the sides are equal, to within their error, for": [
                 *(self._stretch_in_words(stretch, found) for stretch in tied),
-                *(f"{self._parameter} = {format_number(*root)}" for root in touches),
+                *(Phrase(name, " = ", Numeral(*root)) for root in touches),
             ],
             "no answer for": [self._gap_in_words(gap) for gap in found.gaps],
         }
-        said = [f"{opening} {' or '.join(ranges)}" for opening, ranges in parts.items() if ranges]
-        return "; ".join(said if chosen else [*said, f"{subject} for no other {self._parameter} in the range"])
+        said = [Phrase(opening, " ", listed_cells(" or ", ranges)) for opening, ranges in parts.items() if ranges]
+        return listed_cells("; ", said if chosen else [*said, Phrase(subject, " for no other ", name, " in the range")])
 
-    def _stretch_in_words(self, stretch: SignInterval, found: Roots) -> str:
+    def _stretch_in_words(self, stretch: SignInterval, found: Roots) -> Cell:
         is_strict = not self._is_whole and len(self._where[1]) == 1 and stretch.sign != 0
         ends = [end for each in found.stretches for end in each[:2]]
         beside_gaps = [end for gap in found.gaps for end in gap[:2]]
@@ -170,7 +170,7 @@ class Cutoffs(Tabulated):
         above = sign(stretch.high, not self._has_range and stretch.high == ends[-1] and not self._is_whole)
         return _range_in_words(self._parameter, stretch.low, below, above, stretch.high)
 
-    def _gap_in_words(self, gap: Gap) -> str:
+    def _gap_in_words(self, gap: Gap) -> Cell:
         if self._is_whole:
             first, last = (Approximation(x, 0.0) for x in (gap.tried[0], gap.tried[-1]))
             return _range_in_words(self._parameter, first, "≤", "≤", last)
@@ -181,20 +181,21 @@ class Cutoffs(Tabulated):
     def _tables(self) -> list[Table]:
         varied = list(self.rows[0].at)
         rows = [
-            (*map(format_number, row.at.values()), *self._cells(found))
+            (*map(given, row.at.values()), *self._cells(found))
             for row, found in zip(self.rows, self._found, strict=True)
         ]
-        headings = (*varied, f"Cut-off of {self._parameter}", "Result")
+        headings: tuple[Cell, ...] = (*map(Name, varied), Phrase("Cut-off of ", Name(self._parameter)), "Result")
         return [Table("", headings, rows, numeric=range(len(varied) + 1), keys=len(varied))]
 
-    def _cells(self, found: Roots) -> tuple[str, str]:
+    def _cells(self, found: Roots) -> tuple[Cell, Cell]:
         is_settled = found.roots and not found.gaps and found.stretches[-1].sign
         if self._is_price and is_settled and found.roots[-1].value < 0 and found.stretches[-1].low.value < 0:
             subject, wanted = self._claim()
             holds = found.stretches[-1].sign == wanted
-            return "none", f"{subject} at {'any' if holds else 'no'} {self._parameter} ≥ 0"
+            return "none", Phrase(subject, " at any " if holds else " at no ", Name(self._parameter), " ≥ 0")
         none = "none found" if found.gaps else "none"
-        return ", ".join(format_number(*root) for root in found.roots) or none, self._in_words(found)
+        roots = [Numeral(*root) for root in found.roots]
+        return listed_cells(", ", roots) if roots else none, self._in_words(found)
 
     def _json(self) -> dict[str, Any]:
         errors = [error for found in self._found for error in found.errors]
@@ -205,14 +206,17 @@ class Cutoffs(Tabulated):
         return f"<relc.Cutoffs of {self._parameter}: {list(self.roots)}>"
 
 
-def _range_in_words(name: str, low: Approximation, below: str, above: str, high: Approximation) -> str:
+def _range_in_words(name: str, low: Approximation, below: str, above: str, high: Approximation) -> Phrase:
     """`below` and `above` are `<` or `≤`, or empty for no bound."""
-    start, end = (format_number(*bound) if bound.size > bound.error else "0" for bound in (low, high))
-    if start == end:
-        return f"{name} = {start}"
+    start, end = (Numeral(*bound) if bound.size > bound.error else Numeral(0) for bound in (low, high))
+    symbol = Name(name)
+    if start.text() == end.text():
+        return Phrase(symbol, " = ", start)
     if not below:
-        return f"{name} {above} {end}" if above else f"{name} has any value"
-    return f"{start} {below} {name} {above} {end}" if above else f"{name} {'>' if below == '<' else '≥'} {start}"
+        return Phrase(symbol, f" {above} ", end) if above else Phrase(symbol, " has any value")
+    if above:
+        return Phrase(start, f" {below} ", symbol, f" {above} ", end)
+    return Phrase(symbol, " > " if below == "<" else " ≥ ", start)
 
 
 def _is_price(model: Model, parameter: str) -> bool:

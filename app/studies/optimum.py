@@ -9,7 +9,8 @@ import numpy as np
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import REFINE_ABOVE, WARN_ABOVE, Approximation, lost_digits
 from relc.dsl.diagnostics import error, warning
-from relc.render.tables import Table, format_number, rounded
+from relc.dsl.syntax import Name
+from relc.render.tables import Numeral, Phrase, Table, rounded
 from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.peaks import climb
 from relc.studies.response import Stage, measures_response, reason, takes_whole_numbers
@@ -153,9 +154,9 @@ class Optimum(Tabulated):
         return climb(self._curve, self._sign, x[max(first - 1, 0)], peak, x[min(last + 1, len(x) - 1)], 10**-digits)
 
     def _tables(self) -> list[Table]:
-        heading = f"{'Largest' if self._sign > 0 else 'Smallest'} {self._measure}"
-        row = (format_number(*self._place, digits=_DIGITS), format_number(*self._best))
-        return [Table("", (f"Best {self._parameter}", heading), [row], numeric=[0, 1])]
+        heading = Phrase("Largest " if self._sign > 0 else "Smallest ", Name(self._measure))
+        row = (Numeral(*self._place, digits=_DIGITS), Numeral(*self._best))
+        return [Table("", (Phrase("Best ", Name(self._parameter)), heading), [row], numeric=[0, 1])]
 
     def _json(self) -> dict[str, Any]:
         return {"at": self.at, "value": self.value, "errors": {"at": self._place.error, "value": self._best.error}}

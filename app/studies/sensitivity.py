@@ -8,10 +8,11 @@ from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.solving import NO_VALUE, Approximation, solve
 from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import listing, warning
+from relc.dsl.syntax import Name
 from relc.render.charts import Tornado
 from relc.render.notation import name_text
 from relc.render.output import PathLike
-from relc.render.tables import Table, format_number
+from relc.render.tables import Cell, Numeral, Table, format_number, given
 from relc.runtime.progress import task
 from relc.studies.derivatives import Differentiator
 from relc.studies.differences import PROMISED
@@ -100,15 +101,13 @@ class Sensitivity(Tabulated):
     def _tables(self) -> list[Table]:
         tables = []
         for measure, derivatives in self.derivatives.items():
-            rows = []
+            rows: list[tuple[Cell, ...]] = []
             for name in self._ranked(measure):
                 shown = (
-                    format_number(derivatives[name], self._errors[measure][name], digits=7),
-                    format_number(*self._elasticity(measure, name), digits=4),
+                    Numeral(derivatives[name], self._errors[measure][name], digits=7),
+                    Numeral(*self._elasticity(measure, name), digits=4),
                 )
-                rows.append(
-                    (name, format_number(float(self._values[name])), *shown, self._model.parameters[name].description)
-                )
+                rows.append((Name(name), given(self._values[name]), *shown, self._model.parameters[name].description))
             headings = ("Parameter", "Value", "Derivative", "Elasticity", "Description")
             title = f"{measure} = {format_number(self._base.measures[measure], self._base.errors[measure])}"
             tables.append(Table(title, headings, rows or [("none", "", "", "", "")], [1, 2, 3]).without_empty_columns())

@@ -14,12 +14,13 @@ from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.model import PROFIT, Model
 from relc.dsl.names import canonical
 from relc.dsl.suggested_measures import no_measures
+from relc.dsl.syntax import Name
 from relc.render import charts
 from relc.render.charts import LineChart, Panel
 from relc.render.labels import axis_label
 from relc.render.notation import name_text
 from relc.render.output import PathLike, format_of, json_text, write_file
-from relc.render.tables import Table, format_number, rounded
+from relc.render.tables import Cell, Numeral, Table, given, rounded
 from relc.render.units import measure_units
 from relc.runtime.arrays import Array
 from relc.studies.curve import Output, Profile, Quantity
@@ -145,9 +146,11 @@ class Sweep(Tabulated):
     def _tables(self) -> list[Table]:
         count = math.prod(shape_of(self.axes))
         shown = range(min(count, MAX_SHOWN_ROWS))
-        cells = {name: [format_number(x[k]) for k in shown] for name, x in columns_of(self.axes).items()}
+        cells: dict[Cell, list[Cell]] = {
+            Name(name): [given(x[k]) for k in shown] for name, x in columns_of(self.axes).items()
+        }
         for name, (values, errors) in self._columns.items():
-            cells[name] = [format_number(values[k], errors[k]) for k in shown]
+            cells[self._heading(name)] = [Numeral(values[k], errors[k]) for k in shown]
         if self._faults:
             cells[_REASONS] = [self._faults.get(k, "") for k in shown]
         headings, rows = list(cells), list(zip(*cells.values(), strict=True))
@@ -182,6 +185,9 @@ class Sweep(Tabulated):
         names, unit = [name_text(name) for name in self._plotted], kinds.pop()
         curves = [panel.curves[0]._replace(label=panel.y_label) for panel in panels]
         return [Panel(", ".join(names) + f" ({unit})" * bool(unit), curves)]
+
+    def _heading(self, column: str) -> Cell:
+        return Name(column)
 
     def _label(self, name: str) -> str:
         return axis_label(self._model, name)

@@ -13,10 +13,11 @@ from relc.compiler.numeric.solving import solve
 from relc.dsl.diagnostics import RelcError, error, listing, warning
 from relc.dsl.model import PROFIT
 from relc.dsl.suggested_measures import no_measures
+from relc.dsl.syntax import Name
 from relc.render.charts import Spread
 from relc.render.notation import name_text
 from relc.render.output import PathLike
-from relc.render.tables import Table, format_number
+from relc.render.tables import Cell, Numeral, Table
 from relc.render.units import measure_units
 from relc.results.fits import checked_level, with_interval
 from relc.studies.draws import ACCURACY, COMPILED_DRAWS, FEWEST_DRAWS, MAX_DRAWS, SOLVED_DRAWS, Draws
@@ -109,7 +110,7 @@ class Uncertainty(ByMeasure):
 
     def _tables(self) -> list[Table]:
         units = measure_units(self._model)
-        rows = [(name, *self._cells(name), units[name], self._model.measures[name].description) for name in self]
+        rows = [(Name(name), *self._cells(name), units[name], self._model.measures[name].description) for name in self]
         headings = (
             "Measure",
             "Value",
@@ -124,19 +125,22 @@ class Uncertainty(ByMeasure):
             inputs = sorted(
                 self._inputs, key=lambda item: -self.shares[PROFIT if PROFIT in names else names[0]][item.name]
             )
-            shares = [(i.name, *(f"{self.shares[name][i.name]:.0%}" for name in names), i.description) for i in inputs]
+            shares: list[tuple[Cell, ...]] = [
+                (Name(i.name), *(Numeral(self.shares[name][i.name], form=".0%") for name in names), i.description)
+                for i in inputs
+            ]
             title = "Share of each measure's uncertainty that knowing an input would remove"
-            table = Table(title, ("Input", *names, "Description"), shares, numeric=range(1, len(names) + 1))
+            table = Table(title, ("Input", *map(Name, names), "Description"), shares, numeric=range(1, len(names) + 1))
             tables.append(table.without_empty_columns())
         return tables
 
-    def _cells(self, name: str) -> tuple[str, ...]:
+    def _cells(self, name: str) -> tuple[Cell, ...]:
         if not self.shares[name] and math.isclose(self[name], self.intervals[name][0], rel_tol=1e-6):
-            return format_number(self[name], self._base.errors[name]), "certain", "", ""
+            return Numeral(self[name], self._base.errors[name]), "certain", "", ""
         accuracy = self._runs[name].accuracy(name)
         ends = "" if accuracy <= ACCURACY else f"±{math.ceil(100 * accuracy)}%" if accuracy < 1 else "not known"
         chief = next(iter(self.shares[name]), "") if len(self._inputs) > 1 else ""
-        return *with_interval(self[name], self.intervals[name]), ends, chief
+        return *with_interval(self[name], self.intervals[name]), ends, chief and Name(chief)
 
     def _remarks(self) -> Iterator[str]:
         if (chance := self.chance_of_profit) is not None:

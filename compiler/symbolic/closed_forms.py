@@ -63,11 +63,11 @@ class ClosedForms:
         if not particular and (hopeful := [name for name in self.missing if isinstance(reasons[name], NeedsLaws)]):
             with suppress(RelcError):  # the advice is tried before it is given
                 for name in ClosedForms(structure, hopeful, particular=True).measures:
-                    self.missing[name] += "; --particular gives one, by putting the laws in"
+                    self.missing[name] += "; relc derive --particular gives one, by putting the laws in"
         self._timed = [name for name, reason in self.missing.items() if reason.endswith(TIMED)]
         if self._derived.is_complete and all(period.is_solved for period in self._cyclic):
             for name in self._timed:
-                self.missing[name] += "; --transforms gives its Laplace transform"
+                self.missing[name] += "; relc derive --transforms gives its Laplace transform"
         found = {name: formulas[name] for name in self._wanted if name in formulas}
         definitions, replaced = self.algebra.inlined(list(found.values()), self._derived.stems)
         names = self._named(definitions)
@@ -180,7 +180,7 @@ class ClosedForms:
         for name in self._wanted:
             description = self.model.measures[name].description
             title = f"{name}: {description}" if description else name
-            sections.append(Section(title, tuple(self._derivation(name, inner, shown, functions))))
+            sections.append(Section(title, tuple(self._derivation(name, inner, shown, functions)), name))
         sections.append(Section("Notes", tuple(dict.fromkeys([*self.notes, *(functions.notes if functions else ())]))))
         return [section for section in sections if section.parts]
 

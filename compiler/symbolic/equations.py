@@ -53,3 +53,4 @@ class Equation(NamedTuple):
 class Section(NamedTuple):
     title: str
     parts: tuple[str | Equation, ...]  # a str is a paragraph of plain text
+    measure: str = ""  # the one that it derives

@@ -2,7 +2,7 @@
 
 from relc.render.latex import escape
 from relc.render.reports.document import parts_of
-from relc.render.tables import Table
+from relc.render.tables import Cell, Table
 
 
 def column_widths(table: Table, total: float, gap: float, slack: float = 1, zoom: float = 1) -> list[float]:
@@ -17,7 +17,7 @@ def column_widths(table: Table, total: float, gap: float, slack: float = 1, zoom
     return widths
 
 
-def text_width(text: str, zoom: float = 1) -> float:
+def text_width(text: Cell, zoom: float = 1) -> float:
     """It errs on the wide side, even for bold type. Formulas are `zoom` times as large as the text."""
     width = 0.0
     for part in parts_of(text):

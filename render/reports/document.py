@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from relc.compiler.symbolic.equations import Equation, Section
 from relc.render.latex_math import Fragment, equation_pieces
-from relc.render.tables import Table
+from relc.render.tables import Cell, Table, cell_text
 
 HALF_LINE = 18.0  # em
 
@@ -35,8 +35,8 @@ class Typeset(str):
         return typeset
 
 
-def parts_of(text: str) -> Sequence[str | Formula]:
-    return text.parts if isinstance(text, Typeset) else [text]
+def parts_of(text: Cell) -> Sequence[str | Formula]:
+    return text.parts if isinstance(text, Typeset) else [cell_text(text)]
 
 
 class Heading(NamedTuple):

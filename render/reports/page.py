@@ -12,6 +12,7 @@ from relc.render.latex_math import equation_pieces
 from relc.render.reports.document import Document, Formula, Picture, parts_of
 from relc.render.reports.inline_svg import inline_svg
 from relc.render.reports.svg_math import Typesetter
+from relc.render.tables import Table, cell_text
 
 _RUNS = {
     "": Markup("{}"),
@@ -48,10 +49,17 @@ def page(document: Document) -> str:
         style=Markup((folder / "page.css").read_text(encoding="utf-8")),
         kind_of=lambda block: type(block).__name__,
         maths=maths,
+        ends_in_prose=_ends_in_prose,
         spoken=lambda equation: f"{formula_text(equation.left)} = {formula_text(equation.right)}",
         drawing=drawing,
         definitions=lambda: Markup(typesetter.definitions()),
     )
+
+
+def _ends_in_prose(table: Table) -> bool:
+    """Whether a phone should set the last cell of each row beneath the others."""
+    last = len(table.headings) - 1
+    return last > 1 and last not in table.numeric and any(cell_text(cell).count(" ") for cell in table.column(last))
 
 
 def _harmless(value: object) -> object:

@@ -23,7 +23,7 @@ from relc.render.reports.document import (
     Picture,
     parts_of,
 )
-from relc.render.tables import Table
+from relc.render.tables import Cell, Table, cell_text
 
 _PROSE_WIDTH = 38.0
 _TEXT_WIDTH = 50.5  # in em of a table's type
@@ -102,7 +102,7 @@ def _table(table: Table) -> str:
     widths = column_widths(table, _TEXT_WIDTH, _COLUMN_GAP)
     columns = "".join(f"{'R' if k in table.numeric else 'L'}{{{width:.2f}em}}" for k, width in enumerate(widths))
 
-    def row(cells: Sequence[str], form: str = "{}") -> str:
+    def row(cells: Sequence[Cell], form: str = "{}") -> str:
         return " & ".join(form.format(_text(*pair, is_cell=True)) for pair in zip(cells, widths, strict=True)) + r" \\"
 
     rows = [row(cells) for cells in table.rows]
@@ -119,10 +119,10 @@ def _table(table: Table) -> str:
     )
 
 
-def _text(text: str, width: float = _PROSE_WIDTH, is_cell: bool = False) -> str:
+def _text(text: Cell, width: float = _PROSE_WIDTH, is_cell: bool = False) -> str:
     """A word wider than `width` may break anywhere, and a formula between its terms and factors."""
-    if len(text) > _LONGEST_CELL and is_cell:
-        text = text[:_LONGEST_CELL] + "…"
+    if is_cell and len(cell_text(text)) > _LONGEST_CELL:
+        text = cell_text(text)[:_LONGEST_CELL] + "…"
 
     def word(letters: str) -> str:
         return escape(letters) if text_width(letters) <= width else r"\allowbreak{}".join(map(escape, letters))

@@ -1,4 +1,4 @@
-"""Finds the mathematics in a report's text, so that every format sets `γ2` and `5.2e-08` as a journal would."""
+"""A report's cells, and the mathematics in its sentences, set as a journal would set them."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from relc.dsl.diagnostics import RelcError
 from relc.dsl.families import Expansion
-from relc.dsl.laws import FAMILIES
 from relc.dsl.model import Model
 from relc.dsl.names import canonical, split_index
 from relc.dsl.parser import parse_fragment
@@ -15,10 +14,8 @@ from relc.dsl.printer import show
 from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, Number, Operation, Unary
 from relc.render.latex_math import Fragment, expression_pieces
 from relc.render.reports.document import Block, Finding, Formula, Notice, Picture, Run, Typeset
-from relc.render.tables import Table
+from relc.render.tables import AsTyped, Cell, Numeral, Phrase, Table, cell_text
 
-_AUTHORS_COLUMNS = {"Description", "State", "Labels", "Label", "Events", "Unit", "File"}
-_FORMULA_COLUMNS = {"Term", "Formula", "Definition", "Claim", "Holds where", "When", "Change", "From", "To", "Start"}
 _LONGEST_FORMULA = 4000  # characters
 _TOKEN = re.compile(
     r"(?P<kernel>(?<!\w)(?:[pqmμ]|mu)\[[\w, *]{1,60}\])"
@@ -31,9 +28,10 @@ _SIGNS = {"->": "→", "==": "=", ">=": "≥", "<=": "≤", "!=": "≠", "~": "�
 
 
 class Typesetting:
-    """Authors' descriptions stay as they are. In other text, only the model's own names become symbols."""
+    """In a sentence, only the model's own names become symbols. Results are rounded to `digits`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, digits: int | None = None) -> None:
+        self._digits = digits
         self._expansion = Expansion(())
         self._expansion.hidden = model.scope.hidden
         self._clocks = {canonical(name) for name in model.clocks}
@@ -41,9 +39,8 @@ class Typesetting:
 
     def block(self, block: Block) -> Block:
         match block:
-            case Table(title, headings, rows):
-                rows = [[self._cell(block, k, text) for k, text in enumerate(row)] for row in rows]
-                return block._replace(title=self.prose(title), headings=list(map(self._heading, headings)), rows=rows)
+            case Table(title):
+                return block.formatted(self.cell)._replace(title=self.prose(title))
             case Finding(heading, claim, evidence):
                 lines = [(key, self.formula(text) if key == "correct" else self.prose(text)) for key, text in evidence]
                 return Finding(heading, self.formula(claim), lines)
@@ -70,50 +67,39 @@ class Typesetting:
                 return Typeset(text, [self._expression(text)])
         return self.prose(text, self._names)
 
-    def _cell(self, table: Table, column: int, text: str) -> str:
-        heading = table.headings[column]
-        if heading in _AUTHORS_COLUMNS:
-            return text
-        if heading in _FORMULA_COLUMNS:
-            return self.formula(text)
-        if heading == "Trigger":
-            return self._trigger(text)
-        if heading in ("Law", "Value") and text.partition("(")[0] in FAMILIES and text.endswith(")"):
-            with suppress(RelcError, _NoNotation):
-                return Typeset(text, list(self._law(parse_fragment("", text[:_LONGEST_FORMULA], "expression"))))
-        if text in ("inf", "-inf") and column in table.numeric:
-            return Typeset(text, [Formula(text, [], [Run(text.replace("inf", "∞").replace("-", "−"))])])
-        return self.prose(text, self._names if canonical(text) in self._names or "(" in text else ())
+    def cell(self, cell: Cell) -> Typeset:
+        parts = [cell] if type(cell) is str else list(self._parts(cell))
+        return Typeset(cell_text(cell, self._digits), parts)
 
-    def _trigger(self, text: str) -> Typeset:
-        words = re.split(r"(^rate |^on |(?<=\S) prob )", text, maxsplit=2)[1:]
-        pairs = zip(words[::2], words[1::2], strict=True)
-        return Typeset(text, [part for word, value in pairs for part in (word, *self.formula(value).parts)])
+    def _parts(self, cell: Cell) -> Iterator[str | Formula]:
+        match cell:
+            case Phrase():
+                yield from (part for each in cell.parts for part in self._parts(each))
+            case Numeral():
+                value, *error = cell.text(self._digits).split(" ± ")
+                yield from (_numeral(value), *(part for size in error for part in (" ± ", _numeral(size))))
+            case AsTyped():
+                yield from self.formula(cell).parts
+            case str():
+                yield _with_signs(cell)
+            case _:
+                try:
+                    yield self._formula_of(cell)
+                except _NoNotation:
+                    yield from self.prose(show(cell), self._names).parts
 
-    def _law(self, law: Expr) -> Iterator[str | Formula]:
-        """Its name and keys stay words: `exp` and `gamma` are no functions here."""
-        if not isinstance(law, Call):
+    def _formula_of(self, node: Expr) -> Formula:
+        if len(text := show(node)) > _LONGEST_FORMULA:
             raise _NoNotation
-        for position, argument in enumerate(law.arguments):
-            yield ", " if position else f"{law.function}("
-            match argument:
-                case Keyed(str(key), value):
-                    yield from (f"{key}\u00a0=\u00a0", self._expression(show(value)))
-                case Keyed(Expr() as weight, part):
-                    yield from (self._expression(show(weight)), ": ", *self._law(part))
-                case _ if position and "law" in FAMILIES[law.function].domains:
-                    yield from self._law(argument)
-                case _:
-                    yield self._expression(show(argument))
-        yield ")"
-
-    def _heading(self, text: str) -> Typeset:
-        return self.prose(text, self._names & {canonical(text.rpartition(" ")[2])})
+        if isinstance(node, Name):
+            return _symbol(node.name)
+        is_figure = isinstance(node, Number) and "/" not in text
+        return _figure(text) if is_figure else Formula(text, expression_pieces(self._as_printed(node, 0)))
 
     def _token(self, token: re.Match[str], symbols: Collection[str]) -> Formula | None:
         text = token.group()
         if token.lastgroup == "number":
-            return _figure(text) if "e" in text or text[0] == "-" else None
+            return found if isinstance(found := _numeral(text), Formula) else None
         if token.lastgroup == "kernel":
             with suppress(RelcError, _NoNotation):
                 return self._expression(text)
@@ -129,7 +115,7 @@ class Typesetting:
                 continue
             node = self._expansion.fragment(parse_fragment("", side, "expression"))
             if side == text and isinstance(node, Name | Number):
-                return _symbol(node.name) if isinstance(node, Name) else _figure(text)
+                return self._formula_of(node)
             pieces += expression_pieces(self._as_printed(node, 0))
         return Formula(text, pieces)
 
@@ -169,6 +155,12 @@ def _symbol(name: str) -> Formula:
     stem, index = split_index(name)
     runs: Sequence[Run] = [Run(stem, "italic" if len(stem) == 1 else ""), *[Run(index, "low")] * bool(index)]
     return Formula(name, expression_pieces(Name(name)), runs)
+
+
+def _numeral(text: str) -> str | Formula:
+    if text.endswith("inf"):
+        return Formula(text, [], [Run(text.replace("inf", "∞").replace("-", "−"))])
+    return _figure(text) if "e" in text or text[0] == "-" else text
 
 
 def _figure(text: str) -> Formula:

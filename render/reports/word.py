@@ -17,7 +17,7 @@ from relc.render.reports.columns import column_widths
 from relc.render.reports.document import Block, Document, Equations, Finding, Heading, Notice, Picture, parts_of
 from relc.render.reports.omml import NAMESPACES, office_math
 from relc.render.reports.word_styles import TABLE_POINTS, add_styles
-from relc.render.tables import Table
+from relc.render.tables import Cell, Table
 
 _DPI = 300  # of a picture that does not say
 _PAGE, _MARGIN = (Mm(210), Mm(297)), Mm(22)
@@ -137,7 +137,7 @@ class _Writer:
         self.paragraph("", "Table Text")
 
 
-def _write(paragraph: Any, text: str, width: float, is_bold: bool = False) -> None:
+def _write(paragraph: Any, text: Cell, width: float, is_bold: bool = False) -> None:
     for part in parts_of(text):
         if isinstance(part, str):
             if part:
