@@ -95,6 +95,8 @@ class _Checker:
         claims = self._each("claim", self._claim)
         studies = StudyChecker(self.scope, self.resolver)
         figures, cutoffs = self._each("figure", studies.figure), self._each("cutoff", studies.cutoff)
+        tables = self._each("table", studies.figure)
+        designs = (*self._each("maximize", studies.design), *self._each("minimize", studies.design))
         initial = self._only("`initial` state", [s for s in self.by_kind["state"] if "initial" in s.parts[1]])
         title, time_unit = (self._only(f"`{kind}` statement", self.by_kind[kind]) for kind in ("model", "time"))
         with self.problems.gather():
@@ -102,6 +104,7 @@ class _Checker:
             labels = {name: labels[name] for name in evaluation_order(labels, Label)}
         self.problems.raise_if_any()
         relations: tuple[Claim | Relation, ...] = (*claims, *(cutoff.where for cutoff in cutoffs if cutoff.where))
+        relations += tuple(relation for design in designs for relation in design.where)
         formulas = [*(m.value for m in measures.values()), *(side for r in relations for side in (r.left, r.right))]
         return Model(
             source=self.source,
@@ -123,6 +126,8 @@ class _Checker:
             claims=claims,
             figures=figures,
             cutoffs=cutoffs,
+            tables=tables,
+            designs=tuple(sorted(designs, key=lambda design: design.span.start)),
             warnings=(
                 *namesake_warnings(formulas, self.scope, measures),
                 *self._unused(deciding),

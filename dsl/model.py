@@ -169,7 +169,19 @@ class Relation(NamedTuple):
     right: Expr
 
 
+class Bounds(NamedTuple):
+    """The range in which a parameter's best value is sought."""
+
+    parameter: str
+    low: Expr
+    high: Expr
+    is_whole: bool
+    span: Span | None
+
+
 class FigureSpec(NamedTuple):
+    """A `figure` or a `table`."""
+
     measures: tuple[str, ...]
     axes: tuple[Axis, ...]
     settings: tuple[tuple[str, Expr], ...]
@@ -185,6 +197,19 @@ class CutoffSpec(NamedTuple):
     settings: tuple[tuple[str, Expr], ...]
     caption: str
     span: Span
+
+
+class DesignSpec(NamedTuple):
+    measure: str
+    sign: int  # 1 to maximize it, and -1 to minimize it
+    over: tuple[Bounds, ...]
+    where: tuple[Relation, ...]
+    settings: tuple[tuple[str, Expr], ...]
+    caption: str
+    span: Span
+
+
+StudySpec = FigureSpec | CutoffSpec | DesignSpec
 
 
 class Families(NamedTuple):
@@ -222,6 +247,8 @@ class Model:
     is_listed: bool = False  # whether its states were written out from rules, and so numbered by relc
     holds: tuple[Hold, ...] = ()  # in a model of rules
     restarted: tuple[str, ...] = ()  # the clocks of `restart` statements; every transition and rule lists them too
+    tables: tuple[FigureSpec, ...] = ()
+    designs: tuple[DesignSpec, ...] = ()
 
     def state_text(self, name: str) -> str:
         """A state as its author knows it."""

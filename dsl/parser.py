@@ -205,13 +205,16 @@ class _Builder(Transformer[Token, Any]):
     def equation(self, parts: list[Any]) -> Tree[Any]:
         return Tree("relation", [parts[0], "=", parts[1]])
 
+    def conditions(self, parts: list[Any]) -> tuple[Any, ...]:
+        return tuple(part for part in parts if isinstance(part, Tree))
+
     def rate(self, parts: list[Any]) -> tuple[None, Expr]:
         return None, parts[0]
 
     def _items(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
 
-    on = firing = traits = names = state_ids = indices = assignments = settings = assignment = _items
+    on = firing = traits = names = state_ids = indices = assignments = settings = assignment = box = _items
 
 
 _BUILDER = _Builder()

@@ -1,4 +1,4 @@
-"""Checks what a study varies and asks, for `figure` and `cutoff` statements and for the command line."""
+"""Checks what a study varies and asks, for statements such as `figure` and `cutoff`, and for the command line."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from lark import Tree
 from relc.dsl.diagnostics import Problems, error
 from relc.dsl.families import Expansion
 from relc.dsl.functions import Allow
-from relc.dsl.model import Axis, CutoffSpec, FigureSpec, Model, Relation
+from relc.dsl.model import Axis, Bounds, CutoffSpec, DesignSpec, FigureSpec, Model, Relation
 from relc.dsl.parser import parse_fragment, unquote
 from relc.dsl.resolver import Resolver
 from relc.dsl.scope import Scope
@@ -41,6 +41,26 @@ class StudyChecker:
             statement.span,
         )
 
+    def design(self, statement: Statement) -> DesignSpec:
+        measure, box, where, settings, caption = statement.parts
+        return DesignSpec(
+            self._scope.values.require(measure, "measure", ""),
+            1 if statement.kind == "maximize" else -1,
+            tuple(self.bounds(*bounds.children) for bounds in box),
+            self.conditions(*where or ()),
+            self._settings(settings),
+            unquote(caption),
+            statement.span,
+        )
+
+    def bounds(self, name: Name, extent: Tree[Any]) -> Bounds:
+        ends: list[Any] = extent.children
+        low, high = map(self._resolver.number, ends)
+        return Bounds(self._parameter(name), low, high, extent.data == "whole", name.span)
+
+    def conditions(self, *relations: Any) -> tuple[Relation, ...]:
+        return tuple(self.relation(*relation.children) for relation in relations)
+
     def axis(self, name: Name, values: Tree[Any]) -> Axis:
         parts: list[Any] = values.children
         if values.data == "list":
@@ -54,7 +74,7 @@ class StudyChecker:
     def relation(self, left: Expr, operator: str, right: Expr) -> Relation:
         operator = {"==": "=", "≤": "<=", "≥": ">="}.get(operator, operator)
         if operator not in ("=", "<", "<=", ">", ">="):
-            raise error("a cut-off is where two sides are equal", left.span, "compare them with `=`, `<` or `>`")
+            raise error("a study cannot ask where two sides differ", left.span, "compare them with `=`, `<` or `>`")
         left, right = (self._resolver.number(side, Allow.MEASURES) for side in (left, right))
         return Relation(left, str(operator), right)
 
@@ -75,6 +95,16 @@ def read_relation(model: Model, text: str) -> Relation:
     return _read(model, "--where", text, "relation")
 
 
+def read_conditions(model: Model, text: str) -> tuple[Relation, ...]:
+    """The argument of --where, where it may have several."""
+    return _read(model, "--where", text, "conditions")
+
+
+def read_bounds(model: Model, text: str) -> Bounds:
+    """The argument of --over."""
+    return _read(model, "--over", text, "bounds")
+
+
 def read_number(model: Model, option: str, text: str) -> Expr:
     return _read(model, option, text, "expression")
 
@@ -83,7 +113,7 @@ def _read(model: Model, option: str, text: str, rule: str) -> Any:
     problems = Problems()
     resolver = Resolver(model.scope, problems)
     parsed = Expansion.within(model.scope).fragment(parse_fragment(option, text, rule), rule == "relation")
-    if rule == "axis":
+    if rule in ("axis", "bounds"):
         model.parameter_named(parsed[0].name, parsed[0].span)  # for its advice
     checked = (
         resolver.number(parsed) if rule == "expression" else getattr(StudyChecker(model.scope, resolver), rule)(*parsed)

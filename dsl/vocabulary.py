@@ -25,7 +25,7 @@ def _keywords_in(expansion: str, seen: set[str]) -> Iterator[str]:
 
 
 def _clauses(expansion: str) -> tuple[str, ...]:
-    return tuple(_keywords_in(expansion, {"expression", "sum", "name", "statement"}))
+    return tuple(_keywords_in(expansion, {"expression", "sum", "name", "statement", "conditions"}))
 
 
 def _form(expansion: str) -> str:

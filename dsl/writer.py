@@ -55,7 +55,7 @@ def _with_fixed(statement: Statement, expansion: Expansion, fixed: set[str]) -> 
                 yield " ".join(filter(None, [word, name.name, value and f"= {show(value)}", description]))
             return
     words = map(canonical, re.findall(r"\w+", statement.span.text.partition('"')[0]))
-    if statement.kind not in ("figure", "cutoff") or fixed.isdisjoint(words):
+    if statement.kind not in ("figure", "table", "cutoff", "maximize", "minimize") or fixed.isdisjoint(words):
         yield statement.span.text
 
 

@@ -12,8 +12,9 @@ from relc.editing.tokens import Token, after_loops, statement_word
 
 LISTED_KINDS = {":": "label", "count": "event"}  # the clauses whose names are declared by being listed
 _NAMED_KINDS = LISTED_KINDS | dict.fromkeys(("on", "restart", "hold"), "clock")
-_NAMED_KINDS |= {"figure": "measure", "cutoff": "parameter"}
-_ASSIGNED_KINDS = {"->": "variable"} | dict.fromkeys(("against", "for", "with"), "parameter")
+_NAMED_KINDS |= dict.fromkeys(("figure", "table", "maximize", "minimize"), "measure") | {"cutoff": "parameter"}
+_ASSIGNED_KINDS = {"->": "variable"} | dict.fromkeys(("against", "over", "for", "with"), "parameter")
+_WITH_LISTS = ("->", "over", "with")
 _ALLOWED = dict.fromkeys(("measure", "revenue", "cost", "where"), Allow.MEASURES)
 _ALLOWED["claim"] = Allow.MEASURES | Allow.TIME
 _AFTER_FIRING = {"->": ("rate", "on"), "rate": FIRING[3:], "on": FIRING[2:]}
@@ -110,7 +111,7 @@ def _keywords(reader: Reader) -> tuple[str, ...]:
         return ()
     words = STATEMENTS.get(reader.word, FIRING)
     if reader.word == "state" or reader.clause == reader.word:
-        return words[:1] if reader.word == "figure" else words
+        return words[:1] if _NAMED_KINDS.get(reader.word) == "measure" else words
     return _AFTER_FIRING.get(reader.clause) or words[words.index(reader.clause) + 1 if reader.clause in words else 0 :]
 
 
@@ -151,7 +152,7 @@ def _in_clause(reader: Reader) -> Place:
         return _condition()
     if word == "clock" or (word == "param" and reader.brackets and reader.brackets[0].function == "uncertain"):
         return _in_law(reader)
-    starts_item = reader.last == clause or (reader.last == "," and clause in ("->", "with") and not reader.brackets)
+    starts_item = reader.last == clause or (reader.last == "," and clause in _WITH_LISTS and not reader.brackets)
     if clause in _ASSIGNED_KINDS and starts_item:
         return Place((_ASSIGNED_KINDS[clause],), ("stay",) if reader.last == "->" else ())
     return _number(Allow.VARIABLES if word in ("when", "let") else _ALLOWED.get(clause, Allow.CONSTANTS))
