@@ -20,10 +20,12 @@ if TYPE_CHECKING:
     from relc.results.simulation import Simulation as Simulation
     from relc.results.solution import Solution as Solution
     from relc.results.solver import Solver as Solver
+    from relc.studies.best_design import BestDesign as BestDesign
     from relc.studies.comparison import Comparison as Comparison
     from relc.studies.cutoff import Cutoffs as Cutoffs
     from relc.studies.optimum import Optimum as Optimum
     from relc.studies.sensitivity import Sensitivity as Sensitivity
+    from relc.studies.sensitivity_sweep import SensitivitySweep as SensitivitySweep
     from relc.studies.sweep import Sweep as Sweep
     from relc.studies.uncertainty import Uncertainty as Uncertainty
 
@@ -39,10 +41,12 @@ _HOMES = {
     "Solution": "results.solution",
     "Solver": "results.solver",
     "Verdict": "compiler.claims.verdicts",
+    "BestDesign": "studies.best_design",
     "Comparison": "studies.comparison",
     "Cutoffs": "studies.cutoff",
     "Optimum": "studies.optimum",
     "Sensitivity": "studies.sensitivity",
+    "SensitivitySweep": "studies.sensitivity_sweep",
     "Sweep": "studies.sweep",
     "Uncertainty": "studies.uncertainty",
     "fit": "results.fits",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from relc.compiler import driver
 from relc.compiler.graphs.regeneration import Structure
@@ -16,7 +16,7 @@ from relc.dsl.diagnostics import Diagnostic, RelcError, error
 from relc.dsl.files import check_size, read_source
 from relc.dsl.names import canonical
 from relc.dsl.source import Source
-from relc.dsl.studies import read_relation
+from relc.dsl.studies import read_conditions, read_relation
 from relc.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -31,10 +31,12 @@ if TYPE_CHECKING:
     from relc.results.derivation import Derivation
     from relc.results.simulation import Simulation
     from relc.results.solver import Solver
+    from relc.studies.best_design import BestDesign
     from relc.studies.comparison import Comparison
     from relc.studies.cutoff import Cutoffs
     from relc.studies.optimum import Optimum
     from relc.studies.sensitivity import Sensitivity
+    from relc.studies.sensitivity_sweep import SensitivitySweep
     from relc.studies.sweep import Sweep
     from relc.studies.uncertainty import Uncertainty
 
@@ -112,14 +114,17 @@ class Model:
         _ = self._census
         return Verdicts(driver.verify(self._structure))
 
-    def derive(self, *measures: str, particular: bool = False, transforms: bool = False) -> "Derivation":
+    def derive(
+        self, *measures: str, particular: bool = False, transforms: bool = False, equations: bool = False
+    ) -> "Derivation":
         """The kernel and the closed forms of some measures, or of all. `particular` puts the laws in.
 
         With `transforms`, the text and the document show each measure's transform and function of time too.
+        With `equations` they show the forward equations: alone, unless measures or transforms are asked for too.
         """
         from relc.results.derivation import Derivation
 
-        return Derivation(self._structure, self._measures_named(measures), particular, transforms)
+        return Derivation(self._structure, self._measures_named(measures), particular, transforms, equations)
 
     def compile(self, *measures: str) -> "Solver":
         """A solver of some measures, or of all, for arrays of parameters. It can be saved as a module."""
@@ -150,24 +155,63 @@ class Model:
         grid = grid_of([self._checked], vary or {})
         return Cutoffs(self._structure, self._checked.parameter_named(parameter), relation, between, grid)
 
-    def sensitivity(self, *measures: str) -> "Sensitivity":
-        """The derivatives and elasticities of some measures, or of all, by every parameter."""
+    @overload
+    def sensitivity(self, *measures: str, vary: None = None) -> "Sensitivity": ...
+
+    @overload
+    def sensitivity(self, *measures: str, vary: "Mapping[str, ArrayLike]") -> "SensitivitySweep": ...
+
+    def sensitivity(
+        self, *measures: str, vary: "Mapping[str, ArrayLike] | None" = None
+    ) -> "Sensitivity | SensitivitySweep":
+        """The derivatives and elasticities of some measures, or of all, by every parameter; with `vary`, on a grid."""
+        from relc.studies.grid import grid_of
         from relc.studies.sensitivity import Sensitivity
+        from relc.studies.sensitivity_sweep import SensitivitySweep
 
-        return Sensitivity(self._structure, self._measures_named(measures) or self.measures)
+        names = self._measures_named(measures) or self.measures
+        if vary is None:
+            return Sensitivity(self._structure, names)
+        return SensitivitySweep(self._structure, names, grid_of([self._checked], vary))
 
+    @overload
     def optimize(
         self, parameter: str, *, between: tuple[float, float], maximize: str | None = None, minimize: str | None = None
-    ) -> "Optimum":
-        """The value of a parameter at which a measure is best. By default the profit is maximized."""
+    ) -> "Optimum": ...
+
+    @overload
+    def optimize(
+        self,
+        *,
+        over: Mapping[str, "tuple[float, float] | range | str"],
+        where: str | Iterable[str] = (),
+        maximize: str | None = None,
+        minimize: str | None = None,
+    ) -> "BestDesign": ...
+
+    def optimize(
+        self,
+        parameter: str | None = None,
+        *,
+        between: tuple[float, float] | None = None,
+        over: Mapping[str, "tuple[float, float] | range | str"] | None = None,
+        where: str | Iterable[str] = (),
+        maximize: str | None = None,
+        minimize: str | None = None,
+    ) -> "Optimum | BestDesign":
+        """Where a measure is best: by default, where the profit is largest.
+
+        Give one parameter and `between`; or `over`, with a range for each of several, and any conditions in `where`.
+        """
+        from relc.studies.grid import box_of
         from relc.studies.optimum import Optimum
 
-        if (maximize and minimize) or not (maximize or minimize or dsl.PROFIT in self.measures):
-            raise error("say what to make best", help="give either --maximize MEASURE or --minimize MEASURE")
-        measure = self._checked.measure_named(minimize or maximize or dsl.PROFIT)
-        return Optimum(
-            self._structure, self._checked.parameter_named(parameter), between, measure, -1 if minimize else 1
-        )
+        if over is not None and parameter is None and between is None:
+            return self._best_design(box_of(self._checked, over), where, maximize, minimize)
+        if parameter is None or between is None or over is not None or where:
+            raise error("give a parameter and `between`, or else `over`", help="conditions in `where` go with `over`")
+        goal = self._goal(maximize, minimize)
+        return Optimum(self._structure, self._checked.parameter_named(parameter), between, *goal)
 
     def compare(self, other: "Model", /, *measures: str, **vary: "ArrayLike") -> "Comparison":
         """This model's measures less another's, at their own values or over a grid as in `sweep`."""
@@ -199,11 +243,16 @@ class Model:
         names = self._measures_named(measures) or self.measures
         return Simulation(self._checked, names, checked_effort(seed, precision, budget), executor)
 
-    def report(self, path: str | os.PathLike[str], *, digits: int | None = None) -> tuple[Diagnostic, ...]:
-        """Writes the whole study as .html, .docx, or .tex with its figures beside it. Returns any warnings."""
+    def report(
+        self, path: str | os.PathLike[str], *, digits: int | None = None, tables: bool = False
+    ) -> tuple[Diagnostic, ...]:
+        """Writes the whole study as .html, .docx, or .tex with its figures beside it. Returns any warnings.
+
+        With `tables`, each figure is followed by its numbers.
+        """
         from relc.reporting.report import write_report
 
-        return write_report(self._structure, path, digits)
+        return write_report(self._structure, path, digits, tables)
 
     def export(self, to: str) -> tuple[str, str]:
         """The texts of the model and of its properties in another language. "prism" serves PRISM and Storm."""
@@ -215,6 +264,20 @@ class Model:
     def _census(self) -> "Census | None":
         """Taking it validates the model."""
         return driver.validate(self._checked)
+
+    def _best_design(
+        self, box: list[dsl.Bounds], where: str | Iterable[str], maximize: str | None, minimize: str | None
+    ) -> "BestDesign":
+        from relc.studies.best_design import BestDesign
+
+        conditions = [relation for text in _texts(where) for relation in read_conditions(self._checked, text)]
+        return BestDesign(self._structure, box, conditions, *self._goal(maximize, minimize))
+
+    def _goal(self, maximize: str | None, minimize: str | None) -> tuple[str, int]:
+        """The measure to make best, and 1 if that is largest."""
+        if (maximize and minimize) or not (maximize or minimize or dsl.PROFIT in self.measures):
+            raise error("say what to make best", help="give either --maximize MEASURE or --minimize MEASURE")
+        return self._checked.measure_named(minimize or maximize or dsl.PROFIT), -1 if minimize else 1
 
     def _listed(self) -> Structure:
         from relc.compiler.rules.listing import listed

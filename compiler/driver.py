@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from relc.compiler.numeric.solving import Result
     from relc.compiler.rules.census import Census
     from relc.compiler.symbolic.closed_forms import ClosedForms
+    from relc.compiler.symbolic.forward import ForwardEquations
+    from relc.compiler.symbolic.product_forms import ProductForms
 
 
 def read_model(source: Source, settings: Iterable[str] = (), clocks: Iterable[str] = ()) -> Model:
@@ -61,12 +63,23 @@ def solve(structure: Structure, given: Mapping[str, Real], wanted: Sequence[str]
     return solving.solve(structure.at(given), given, wanted)
 
 
-def derive(structure: Structure, measures: Sequence[str], particular: bool) -> "ClosedForms":
-    """Explicit states -> kernel graph -> elimination in formulas -> N/D."""
+def derive(
+    structure: Structure, measures: Sequence[str], particular: bool, short: "ProductForms | None" = None
+) -> "ClosedForms":
+    """Explicit states -> kernel graph -> elimination in formulas -> N/D, but for the measures that `short` has."""
     from relc.compiler.rules.listing import listed
-    from relc.compiler.symbolic.closed_forms import MAX_STATES, ClosedForms
+    from relc.compiler.symbolic.closed_forms import ClosedForms
+    from relc.compiler.symbolic.terms import MAX_STATES
 
-    return ClosedForms(listed(structure, MAX_STATES, "closed forms take"), measures, particular)
+    return ClosedForms(listed(structure, MAX_STATES, "closed forms take"), measures, particular, short)
+
+
+def forward_equations(structure: Structure, particular: bool) -> "ForwardEquations":
+    """Explicit states -> the ages in each -> an equation for each state, and for each age that starts there."""
+    from relc.compiler.rules.listing import listed
+    from relc.compiler.symbolic.forward import MAX_STATES, ForwardEquations
+
+    return ForwardEquations(listed(structure, MAX_STATES, "the forward equations are written for"), particular)
 
 
 def generate(structure: Structure, measures: Sequence[str]) -> str:

@@ -5,7 +5,18 @@ import textwrap
 from collections.abc import Iterable
 from fractions import Fraction
 
-from relc.compiler.symbolic.equations import Equation, Infinity, Integral, Pi, Section, Starred, StateFunction
+from relc.compiler.symbolic.equations import (
+    Derivative,
+    Equation,
+    Impulse,
+    Infinity,
+    Integral,
+    Pi,
+    Section,
+    Starred,
+    StateFunction,
+    Subscripted,
+)
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
 from relc.render.notation import expression_text, is_whole, kernel_text, name_text
 
@@ -23,13 +34,17 @@ def derivation_text(title: str, sections: Iterable[Section]) -> str:
 
 
 def _equation_lines(equation: Equation) -> list[str]:
-    first, *terms = re.split(r" (?=[+−] )", f"{formula_text(equation.left)} = {formula_text(equation.right)}")
+    first, *terms = re.split(r" (?=[+−] )", equation_text(equation))
     lines = [f"  {first}"]
     for term in terms:
         if len(lines[-1]) + len(term) >= WIDTH:
             lines.append("     ")
         lines[-1] += f" {term}"
     return lines
+
+
+def equation_text(equation: Equation) -> str:
+    return f"{formula_text(equation.left)} = {formula_text(equation.right)}"
 
 
 def formula_text(expression: Expr) -> str:
@@ -58,6 +73,13 @@ def _spelled(node: Expr) -> Expr:
             return Call(call.function + "*" * stars, call.arguments)
         case StateFunction(stem, index, time):
             return Call(_indexed(stem, index), (time,))
+        case Subscripted(stem, index, arguments):
+            return Call(_indexed(stem, index), tuple(arguments)) if arguments else _verbatim(_indexed(stem, index))
+        case Derivative(function, variable, is_partial):
+            sign = "∂" if is_partial else "d"
+            return _verbatim(f"{sign}{formula_text(function)}/{sign}{formula_text(variable)}")
+        case Impulse(place):
+            return Call("δ", (place,))
         case Call("pdf", (Name(clock), time)):
             return Call(name_text(clock), (time,))
         case Call("sf" | "cdf" as function, (Name(clock), time)):

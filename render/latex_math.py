@@ -5,7 +5,17 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from relc.compiler.symbolic.equations import Equation, Infinity, Integral, Pi, Starred, StateFunction
+from relc.compiler.symbolic.equations import (
+    Derivative,
+    Equation,
+    Impulse,
+    Infinity,
+    Integral,
+    Pi,
+    Starred,
+    StateFunction,
+    Subscripted,
+)
 from relc.dsl.names import GREEK, SPELLED, split_index
 from relc.dsl.printer import needs_brackets, show
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
@@ -143,6 +153,14 @@ def _pieces(node: Expr) -> list[Fragment]:
             return _function(node)
         case Starred(function, stars):
             return _function(function, [Fragment("*" * stars, 0.6 * stars)])
+        case Subscripted(stem, index, arguments):
+            symbol = _scripted(_word(stem), _word(index))
+            return _applied(symbol, *arguments) if arguments else symbol
+        case Derivative(function, variable, is_partial):
+            sign = Fragment(r"\partial" if is_partial else r"\mathrm{d}", 0.6)
+            return [_stacked([sign, *_pieces(function)], [sign, *_pieces(variable)])]
+        case Impulse(place):
+            return _applied(_word("δ"), place)
         case Unary(sign):
             return [Fragment("-" if sign == "-" else r"\neg", 1.25), *_operand(node, 0)]
         case Operation():
@@ -189,6 +207,11 @@ def _call(node: Call) -> list[Fragment]:
     return _applied(_word(GREEK.get(node.function, node.function)), *node.arguments)
 
 
+def _stacked(top: Sequence[Fragment], bottom: Sequence[Fragment]) -> Fragment:
+    width = max(_width(top), _width(bottom))
+    return Fragment(f"\\frac{{{_latex(top)}}}{{{_latex(bottom)}}}", width + 0.5, stacked=(top, bottom))
+
+
 def _exponent(node: Expr) -> list[Fragment]:
     """With a slash for a fraction, which would be tiny if stacked."""
     return _operation(node, may_stack=False) if isinstance(node, Operation) else _pieces(node)
@@ -203,8 +226,7 @@ def _operation(node: Operation, may_stack: bool = True) -> list[Fragment]:
     if node.operators == ("/",) and may_stack:
         top, bottom = map(_pieces, node.operands)
         if _stays_whole(top) and _stays_whole(bottom):
-            width = max(_width(top), _width(bottom))
-            return [Fragment(f"\\frac{{{_latex(top)}}}{{{_latex(bottom)}}}", width + 0.5, stacked=(top, bottom))]
+            return [_stacked(top, bottom)]
     pieces = _operand(node, 0)
     for position, operator in enumerate(node.operators, 1):
         operand = _operand(node, position)

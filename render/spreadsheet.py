@@ -15,13 +15,13 @@ from relc.dsl.diagnostics import printable
 MAX_SHEET_ROWS = 1_048_575  # what a sheet holds beneath its header
 
 
-def workbook(title: str, headings: Sequence[str], rows: Iterable[Sequence[float | str]]) -> bytes:
+def workbook(title: str, headings: Sequence[float | str], rows: Iterable[Sequence[float | str]]) -> bytes:
     book = Workbook(write_only=True)
     book.properties.creator = None
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
     for k, heading in enumerate(headings, 1):
-        sheet.column_dimensions[get_column_letter(k)].width = min(max(16, len(heading) + 3), 60)
+        sheet.column_dimensions[get_column_letter(k)].width = min(max(16, len(str(heading)) + 3), 60)
 
     def cell(value: float | str, font: Font | None = None) -> Any:
         if not isinstance(value, str) and not math.isinf(value):

@@ -11,6 +11,7 @@ from relc.dsl.printer import show
 from relc.dsl.syntax import Expr
 
 SHOWN_DIGITS = 10
+TABLE_FORMATS = ("docx", "tex")
 _WHOLE_DIGITS = 6  # a whole number up to this long is shorter than its scientific form
 
 
@@ -89,6 +90,16 @@ class Table(NamedTuple):
             rows=[[row[k] for k in used] for row in self.rows],
             numeric=[used.index(k) for k in self.numeric if k in used],
         )
+
+    def in_parts(self, fits: Callable[[list[int]], bool]) -> list[list[int]]:
+        """Its columns in groups that fit side to side, each led by the keys."""
+        keys = list(range(min(self.keys, len(self.headings))))
+        parts = [keys.copy()]
+        for k in range(len(keys), len(self.headings)):
+            if parts[-1] != keys and not fits([*parts[-1], k]):
+                parts.append(keys.copy())
+            parts[-1].append(k)
+        return parts
 
     def formatted(self, form: Callable[[Cell], str] = cell_text) -> "Table":
         """With text in every cell."""

@@ -68,13 +68,7 @@ def _parts(table: Table, width: int, stream: TextIO | None) -> Iterator[tuple[Ta
         least = (widths[k] if k in table.numeric else min(widths[k], _NARROWEST_TEXT) for k in columns)
         return sum(least) + _GUTTER * (len(columns) - 1)
 
-    keys = list(range(min(table.keys, len(widths))))
-    parts = [keys.copy()]
-    for k in range(len(keys), len(widths)):
-        if parts[-1] != keys and needed([*parts[-1], k]) > width:
-            parts.append(keys.copy())
-        parts[-1].append(k)
-    for number, columns in enumerate(parts):
+    for number, columns in enumerate(table.in_parts(lambda columns: needed(columns) <= width)):
         yield table.with_columns(columns)._replace(title="" if number else table.title), needed(columns)
 
 

@@ -20,6 +20,8 @@ def measure_units(model: Model) -> dict[str, str]:
     for name in model.order:
         if name in model.measures:
             powers[name] = -1 if name == PROFIT and model.money else _power(model.measures[name].value, powers)
+            if powers[name] == 1 and PROFIT in f"{name} {model.measures[name].description}".lower():
+                powers[name] = None  # it is money, at a price of 1 that its formula leaves out
     return {name: _words(model, powers[name]) for name in model.measures}
 
 
@@ -105,6 +107,10 @@ def _is_pure_number(node: Expr) -> bool:
     return isinstance(node, Variable)
 
 
+def _is_bare(node: Expr, known: dict[str, int | None]) -> bool:
+    return isinstance(node, Number | Name) and _power(node, known) is None
+
+
 def _power(node: Expr, known: dict[str, int | None]) -> int | None:
     match node:
         case Name(name):
@@ -116,7 +122,9 @@ def _power(node: Expr, known: dict[str, int | None]) -> int | None:
         case Unary(_, operand):
             return _power(operand, known)
         case Operation(("+" | "-", *_), operands):
-            return next((power for term in operands if (power := _power(term, known)) is not None), None)
+            # A lone name or number follows the other terms. A product may hold a price, as in up_time - C*repairs.
+            powers = {_power(term, known) for term in operands if not _is_bare(term, known)}
+            return powers.pop() if len(powers) == 1 else None
         case Operation(("*" | "/", *_) as operators, operands):
             total = 0
             for operator, factor in zip(("*", *operators), operands, strict=True):

@@ -45,10 +45,12 @@ def add_vary_option(parser: ArgumentParser) -> None:
     parser.add_argument("--vary", metavar="NAME=VALUES", action="append", default=[], type=as_typed, help=forms)
 
 
-def add_range_options(parser: ArgumentParser, required: bool) -> None:
-    parser.add_argument("parameter", metavar="PARAM", type=as_typed, help="the parameter to find")
-    where = "where to look" + ("" if required else " (default: among all its valid values)")
-    parser.add_argument("--between", metavar=("A", "B"), nargs=2, required=required, type=as_typed, help=where)
+def add_between_option(parser: ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--between", metavar=("A", "B"), nargs=2, type=as_typed, help=meaning)
+
+
+def add_digits_option(parser: ArgumentParser, subject: str) -> None:
+    parser.add_argument("--digits", metavar="N", type=int, help=f"round {subject} to N significant digits")
 
 
 def chosen_range(options: Namespace, model: Model) -> tuple[float, float]:

@@ -29,7 +29,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("other", metavar="OTHER", help="the model to compare it with")
     add_measures_argument(parser, "all that they share; in a plot, the profit")
     add_vary_option(parser)
-    parser.add_argument("-o", "--output", metavar="OUT", help="with --vary: .csv, .xlsx, .json, .png, .svg or .pdf")
+    parser.add_argument("-o", "--output", metavar="OUT", help="with --vary: numbers, a table or a plot, as for `sweep`")
     add_json_option(parser)
 
 

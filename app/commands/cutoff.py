@@ -8,9 +8,9 @@ examples:
 from argparse import ArgumentParser, Namespace
 
 from relc.commands.common import (
+    add_between_option,
     add_json_option,
     add_model_options,
-    add_range_options,
     add_vary_option,
     chosen_range,
     load_model,
@@ -22,7 +22,8 @@ from relc.dsl.source import as_typed
 
 def configure(parser: ArgumentParser) -> None:
     add_model_options(parser)
-    add_range_options(parser, required=False)
+    parser.add_argument("parameter", metavar="PARAM", type=as_typed, help="the parameter to find")
+    add_between_option(parser, "where to look (default: among all its valid values)")
     parser.add_argument("--where", metavar="CONDITION", type=as_typed, help='the condition (default: "profit = 0")')
     add_vary_option(parser)
     add_json_option(parser)

@@ -128,7 +128,7 @@ class _Study:
         derivation = Derivation(self._structure, [], particular=False)
         lacking = defaultdict(list)  # the measures with no closed form, by the reason
         for section in derivation._sections():
-            if reason := derivation._forms.missing.get(section.measure):
+            if reason := derivation._formulas.missing.get(section.measure):
                 lacking[reason].append(section.measure)
             else:
                 yield Heading(section.title)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relc.compiler.numeric.solving import NO_VALUE, Approximation
 from relc.dsl.diagnostics import error
 from relc.runtime.arrays import Array
 from relc.studies.control_variates import CHEAP_DRAWS, controlled_quantiles
@@ -25,6 +26,7 @@ ACCURACY = 0.01
 _SCRAMBLINGS = 8
 _STUDENT = 2.365  # the 97.5% point of t with 7 degrees of freedom
 _SOLVER_TOLERANCE = 1e-6
+_HEAVY_TAIL = 0.7  # beyond this shape of a Pareto tail, a mean of draws does not settle (Vehtari and others 2024)
 _HALF_CELL = 2.0**-31  # Sobol's points have 30 bits, and one of them may be 0
 
 
@@ -64,6 +66,25 @@ class Draws:
     def interval(self, name: str) -> tuple[float, float]:
         low, high = self._ends[name]
         return low.value, high.value
+
+    def median(self, name: str) -> Approximation:
+        found = self._ranked_end(name, 0.5)
+        return Approximation(found.value, found.error)
+
+    def mean(self, name: str) -> Approximation:
+        """It has no value where some draws have none, or where the tail is so heavy that it may be infinite."""
+        values = self.values[name]
+        if not np.isfinite(values).all() or self.is_certain(name):
+            with np.errstate(invalid="ignore"):
+                return Approximation(float(values.mean()), 0.0)
+        tail = np.sort(np.abs(values - np.median(values)))[-math.isqrt(len(values)) :]
+        shape = float(np.log(tail[1:] / tail[0]).mean()) if tail[0] else 0.0  # Hill's estimate
+        if shape > _HEAVY_TAIL:
+            return NO_VALUE
+        unseen = float(tail[-1]) / len(values) * shape / (1 - shape)  # what lies beyond the largest draw
+        size = float(np.abs(values).max())  # so that no square overflows
+        means = (values / size).reshape(-1, _SCRAMBLINGS).mean(axis=0)
+        return Approximation(size * float(means.mean()), size * _error_of_mean(means) + unseen)
 
     def is_certain(self, name: str) -> bool:
         """Whether it is the same at every draw, but for rounding."""
@@ -134,7 +155,7 @@ class Draws:
     def _ranked_end(self, name: str, chance: float) -> _End:
         """From the solved draws alone, with an error that follows from that of its rank (Woodruff 1952)."""
         end = self._quantile(name, chance)
-        if (doubt := self.share_below(name, end)[1]) > self._tail and not self.is_certain(name):
+        if (doubt := self.share_below(name, end)[1]) > min(chance, 1 - chance) and not self.is_certain(name):
             return _End(math.inf, end)
         others = self._quantile(name, chance - doubt), self._quantile(name, chance + doubt)
         return _End(max(0.0 if other == end else abs(other - end) for other in others), end)

@@ -1,6 +1,7 @@
 """The points of a study: some parameters, each with its values."""
 
 import math
+import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
@@ -9,9 +10,9 @@ import numpy as np
 from relc.compiler.point.values import Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import error
-from relc.dsl.model import Axis, Model
+from relc.dsl.model import Axis, Bounds, Model
 from relc.dsl.source import Span
-from relc.dsl.studies import read_axis
+from relc.dsl.studies import read_axis, read_bounds
 from relc.runtime.arrays import Array
 
 MAX_POINTS = 2_000_000
@@ -49,6 +50,26 @@ def grid_of(models: Sequence[Model], vary: Mapping[str, object]) -> Grid:
     return grid
 
 
+def box_of(model: Model, over: Mapping[str, object]) -> list[Bounds]:
+    """From Python, where a range is its two ends, a `range` of whole numbers, or text as for --over."""
+    box = []
+    for spelling, extent in over.items():
+        name = model.parameter_named(spelling)
+        if isinstance(extent, range) and extent.step == 1:
+            extent = f"{extent.start}..{extent.stop - 1}"
+        elif isinstance(extent, tuple | list) and len(extent) == 2 and all(map(_is_finite, extent)):
+            extent = ":".join(repr(float(end)) for end in extent)
+        if not isinstance(extent, str):
+            fix = "give its ends, as (0.1, 2), or whole numbers, as range(1, 6)"
+            raise error(f"the range of `{name}` cannot be {extent!r:.40}", help=fix)
+        box.append(read_bounds(model, f"{name}={extent}"))
+    return box
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, numbers.Real) and math.isfinite(value)
+
+
 def shape_of(grid: Grid) -> tuple[int, ...]:
     return tuple(map(len, grid.values()))
 
@@ -82,10 +103,10 @@ def _check_count(count: Real, span: Span | None) -> None:
 
 
 def _axis_values(axis: Axis, values: Values) -> Array:
-    numbers = [values.evaluate(number) for number in axis.numbers]
+    given = [values.evaluate(number) for number in axis.numbers]
     if axis.spacing == "list":
-        return np.array(numbers, dtype=float)
-    first, last, count = numbers
+        return np.array(given, dtype=float)
+    first, last, count = given
     if count != int(count) or count < 2:
         fix = "a range is FROM:TO:COUNT, where COUNT is the number of points, not the step"
         raise error("a range has a whole number of points, at least 2", axis.numbers[2].span, fix)

@@ -9,10 +9,10 @@ from relc.compiler.numeric.solving import NO_VALUE, Approximation, solve
 from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import listing, warning
 from relc.dsl.syntax import Name
-from relc.render.charts import Tornado
+from relc.render.charts import PLOT_FORMATS, Tornado
 from relc.render.notation import name_text
-from relc.render.output import PathLike
-from relc.render.tables import Cell, Numeral, Table, format_number, given
+from relc.render.output import PathLike, format_of
+from relc.render.tables import TABLE_FORMATS, Cell, Numeral, Table, format_number, given
 from relc.runtime.progress import task
 from relc.studies.derivatives import Differentiator
 from relc.studies.differences import PROMISED
@@ -21,6 +21,8 @@ from relc.studies.result import Tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+DERIVATIVE_DIGITS = 7
 
 
 class Sensitivity(Tabulated):
@@ -67,10 +69,15 @@ class Sensitivity(Tabulated):
         return draw_tornadoes(self._tornadoes())
 
     def save(self, path: PathLike) -> None:
-        """Writes the plot as .png, .svg or .pdf."""
-        from relc.render.plots import save_figure
+        """Writes the plot as .png, .svg or .pdf, or the tables as .docx or .tex."""
+        if format_of(path, (*PLOT_FORMATS, *TABLE_FORMATS)) in TABLE_FORMATS:
+            from relc.render.reports.table_files import save_tables
 
-        save_figure(self.plot(), path)
+            save_tables(self._model, self._tables(), path)
+        else:
+            from relc.render.plots import save_figure
+
+            save_figure(self.plot(), path)
 
     def _elasticity(self, measure: str, parameter: str) -> Approximation:
         # Over the measure's size, so that the sign still says which way a loss moves.
@@ -104,7 +111,7 @@ class Sensitivity(Tabulated):
             rows: list[tuple[Cell, ...]] = []
             for name in self._ranked(measure):
                 shown = (
-                    Numeral(derivatives[name], self._errors[measure][name], digits=7),
+                    Numeral(derivatives[name], self._errors[measure][name], digits=DERIVATIVE_DIGITS),
                     Numeral(*self._elasticity(measure, name), digits=4),
                 )
                 rows.append((Name(name), given(self._values[name]), *shown, self._model.parameters[name].description))

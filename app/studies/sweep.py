@@ -1,10 +1,12 @@
 """Measures over a grid of parameter values."""
 
+import copy
 import csv
 import io
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -16,13 +18,13 @@ from relc.dsl.names import canonical
 from relc.dsl.suggested_measures import no_measures
 from relc.dsl.syntax import Name
 from relc.render import charts
-from relc.render.charts import LineChart, Panel
+from relc.render.charts import PLOT_FORMATS, LineChart, Panel
 from relc.render.labels import axis_label
 from relc.render.notation import name_text
 from relc.render.output import PathLike, format_of, json_text, write_file
-from relc.render.tables import Cell, Numeral, Table, given, rounded
+from relc.render.tables import TABLE_FORMATS, Cell, Numeral, Phrase, Table, cell_text, check_digits, given, rounded
 from relc.render.units import measure_units
-from relc.runtime.arrays import Array
+from relc.runtime.arrays import Array, Indices
 from relc.studies.curve import Output, Profile, Quantity
 from relc.studies.grid import Grid, columns_of, describe, points_of, shape_of
 from relc.studies.response import Column, Response, measures_response, takes_whole_numbers
@@ -32,9 +34,10 @@ from relc.studies.roots import find_roots
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMATS = ("csv", "xlsx", "json", "png", "svg", "pdf")
+FORMATS = ("csv", "xlsx", "json", *TABLE_FORMATS, *PLOT_FORMATS)
 MAX_CURVES = 12
 MAX_SHOWN_ROWS = 2000
+MAX_MATRIX_CELLS = 20_000
 _MOST_CELLS = 40_000_000
 _REASONS = "no answer because"
 
@@ -56,7 +59,7 @@ class Sweep(Tabulated):
     ) -> None:
         self._model, self._columns, self._faults = model, columns, faults
         self._crossings, self._plotted = crossings, plotted
-        self.axes = axes
+        self.axes, self._is_matrix = axes, False
         count = math.prod(shape_of(axes))
         if faults:
             first = min(faults)
@@ -92,9 +95,27 @@ class Sweep(Tabulated):
 
         return draw_lines(self._chart())
 
-    def save(self, path: PathLike) -> None:
-        """Writes the numbers as .csv, .xlsx or .json, or the plot as .png, .svg or .pdf."""
+    def as_matrix(self) -> Self:
+        """The same, shown and saved with the first parameter down the side and the second along the top.
+
+        There is a matrix for each measure, and for each value of any further parameters.
+        """
+        if len(self.axes) < 2:
+            raise error("a matrix needs two parameters to vary", help="one goes down the side, and one along the top")
+        if len(self._columns) * math.prod(shape_of(self.axes)) > MAX_MATRIX_CELLS:
+            fix = "vary fewer values, name fewer measures, or save the plain sweep as .csv"
+            raise error(f"matrices hold at most {MAX_MATRIX_CELLS:,} numbers in all", help=fix)
+        matrix = copy.copy(self)
+        matrix._is_matrix = True
+        return matrix
+
+    def save(self, path: PathLike, *, digits: int | None = None) -> None:
+        """Writes the numbers as .csv, .xlsx or .json, a table as .docx or .tex, or the plot as .png, .svg or .pdf.
+
+        `digits` rounds the table.
+        """
         format = format_of(path, FORMATS)
+        check_rounding(path, digits)
         if format in ("csv", "json"):
             write_file(path, self._csv() if format == "csv" else json_text(self._json()) + "\n")
         elif format == "xlsx":
@@ -102,7 +123,11 @@ class Sweep(Tabulated):
 
             if math.prod(shape_of(self.axes)) > MAX_SHEET_ROWS:
                 raise error(f"a sheet holds at most {MAX_SHEET_ROWS:,} rows", help="use fewer points, or save as .csv")
-            write_file(path, workbook("Sweep", list(self._table_columns()), self._rows()))
+            write_file(path, workbook("Sweep", next(rows := self._rows()), rows))
+        elif format in TABLE_FORMATS:
+            from relc.render.reports.table_files import save_tables
+
+            save_tables(self._model, self._captioned(), path, digits)
         else:
             from relc.render.plots import save_figure
 
@@ -118,20 +143,28 @@ class Sweep(Tabulated):
             columns[_REASONS] = np.array([self._faults.get(k, "") for k in range(count)], dtype=object)
         return columns
 
-    def _rows(self) -> Iterator[tuple[Any, ...]]:
-        columns = list(self._table_columns().values())
-        for first in range(0, len(columns[0]), 10_000):
-            yield from zip(*(column[first : first + 10_000].tolist() for column in columns), strict=True)
+    def _rows(self) -> Iterator[Sequence[Any]]:
+        """For a spreadsheet: the headings, and then the numbers. Matrices stand one beneath another."""
+        if self._is_matrix:
+            side, top = list(self.axes)[:2]
+            values = {name: _rounded(column) for name, column in self._columns.items()}
+            for number, (name, point, indices) in enumerate(self._matrices()):
+                yield from [[]] * bool(number)
+                corner = name + f" at {describe(point)}" * bool(point) + f": {side} \\ {top}"
+                yield [corner, *self.axes[top].tolist()]
+                yield from np.column_stack([self.axes[side], values[name][indices]]).tolist()
+            return
+        columns = self._table_columns()
+        yield list(columns)
+        for first in range(0, math.prod(shape_of(self.axes)), 10_000):
+            yield from zip(*(column[first : first + 10_000].tolist() for column in columns.values()), strict=True)
 
     def _csv(self) -> bytes:
         data = io.BytesIO()
         with io.TextIOWrapper(data, encoding="utf-8", newline="") as text:
             writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(map(_as_text, self._table_columns()))
-            rows = self._rows()
-            if self._faults:
-                rows = ((*("" if math.isnan(x) else x for x in row[:-1]), _as_text(row[-1])) for row in rows)
-            writer.writerows(rows)
+            writer.writerow(map(_csv_cell, next(rows := self._rows())))
+            writer.writerows((map(_csv_cell, row) for row in rows) if self._faults or self._is_matrix else rows)
             text.flush()
             return data.getvalue()
 
@@ -143,38 +176,78 @@ class Sweep(Tabulated):
             "invalid": [{"row": row, "reason": reason} for row, reason in sorted(self._faults.items())],
         }
 
+    def _matrices(self) -> Iterator[tuple[str, dict[str, float], Indices]]:
+        """Each one's column, the values of the further parameters, and the indices of its points."""
+        shape = shape_of(self.axes)
+        indices = np.arange(math.prod(shape)).reshape(*shape[:2], -1)
+        for name in self._columns:
+            for k, point in enumerate(points_of(dict(list(self.axes.items())[2:]))):
+                yield name, point, indices[:, :, k]
+
+    def _matrix(self, column: str, point: dict[str, float], indices: Indices) -> Table:
+        (side, down), (top, along) = list(self.axes.items())[:2]
+        headings: list[Cell] = [Name(side), *(Phrase(Name(top), " = ", given(y)) for y in along)]
+        rows = [[given(x), *(self._numeral(column, k) for k in row)] for x, row in zip(down, indices, strict=True)]
+        title = f"{cell_text(self._heading(column))} against {side} and {top}" + f", at {describe(point)}" * bool(point)
+        return Table(title, headings, rows, numeric=range(len(headings)))
+
+    def _captioned(self, caption: str = "") -> list[Table]:
+        """For a document, with no row left out. Where a caption is shared, each matrix also says what it holds."""
+        if not self._is_matrix and math.prod(shape_of(self.axes)) > MAX_SHOWN_ROWS:
+            raise error(f"a table has at most {MAX_SHOWN_ROWS:,} rows", help="use fewer points, or save as .csv")
+        tables = self._tables()
+        if caption and len(tables) == 1:
+            return [tables[0]._replace(title=caption)]
+        subject = (
+            f"{', '.join(cell_text(self._heading(name)) for name in self._columns)} against {', '.join(self.axes)}"
+        )
+        return [table._replace(title=f"{caption} {table.title or subject}.".strip()) for table in tables]
+
     def _tables(self) -> list[Table]:
+        if self._is_matrix:
+            return [self._matrix(*matrix) for matrix in self._matrices()]
         count = math.prod(shape_of(self.axes))
         shown = range(min(count, MAX_SHOWN_ROWS))
         cells: dict[Cell, list[Cell]] = {
             Name(name): [given(x[k]) for k in shown] for name, x in columns_of(self.axes).items()
         }
-        for name, (values, errors) in self._columns.items():
-            cells[self._heading(name)] = [Numeral(values[k], errors[k]) for k in shown]
+        for name in self._columns:
+            cells[self._heading(name)] = [self._numeral(name, k) for k in shown]
         if self._faults:
             cells[_REASONS] = [self._faults.get(k, "") for k in shown]
         headings, rows = list(cells), list(zip(*cells.values(), strict=True))
         title = f"The first {len(rows):,} of {count:,} rows; save as .csv for them all" if len(rows) < count else ""
         return [Table(title, headings, rows, numeric=range(len(self.axes) + len(self._columns)), keys=len(self.axes))]
 
+    def _numeral(self, column: str, index: int) -> Numeral:
+        values, errors = self._columns[column]
+        return Numeral(values[index], errors[index])
+
     def _chart(self) -> LineChart:
-        (parameter, x), *rest = self.axes.items()
-        others = list(points_of(dict(rest)))
-        if len(others) > MAX_CURVES:
-            fix = "the parameter varied first is the x axis; give the others fewer values, or save as .csv"
-            raise error(f"this plot would have {len(others):,} curves, and can have {MAX_CURVES}", help=fix)
-        order = np.argsort(x)
         panels = []
         for measure in self._plotted:
             curves = []
-            for point, y in zip(others, self[measure].reshape(len(x), -1).T, strict=True):
-                label = ", ".join(f"{name_text(name)} = {value:.10g}" for name, value in point.items())
-                crosses = (y > 0).any() and (y < 0).any()
-                curves.append(
-                    charts.Curve(label, x[order], y[order], self._crossings(measure, point) if crosses else ())
-                )
+            for point, curve in self._curves(self[measure]):
+                crosses = (curve.y > 0).any() and (curve.y < 0).any()
+                curves.append(curve._replace(crossings=self._crossings(measure, point) if crosses else ()))
             panels.append(Panel(self._label(measure), curves))
-        return LineChart(self._label(parameter), _is_geometric(x[order]), self._overlaid(panels))
+        return self._chart_of(self._overlaid(panels))
+
+    def _chart_of(self, panels: list[Panel]) -> LineChart:
+        parameter, x = next(iter(self.axes.items()))
+        return LineChart(self._label(parameter), _is_geometric(np.sort(x)), panels)
+
+    def _curves(self, values: Array) -> Iterator[tuple[dict[str, float], charts.Curve]]:
+        """Against the first parameter, for each point of the others, in the order of their values."""
+        (_, x), *rest = self.axes.items()
+        if (count := values.size // len(x)) > MAX_CURVES:
+            fix = "the parameter varied first is the x axis; give the others fewer values, or save as .csv"
+            raise error(f"this plot would have {count:,} curves, and can have {MAX_CURVES}", help=fix)
+        order = np.argsort(x)
+        pairs = zip(points_of(dict(rest)), values.reshape(len(x), -1).T, strict=True)
+        for point, y in sorted(pairs, key=lambda pair: list(pair[0].values())):
+            label = ", ".join(f"{name_text(name)} = {value:.10g}" for name, value in point.items())
+            yield point, charts.Curve(label, x[order], y[order])
 
     def _overlaid(self, panels: list[Panel]) -> list[Panel]:
         """A few lone curves in one unit share a panel, so that it shows where they cross."""
@@ -253,6 +326,14 @@ def _is_geometric(x: Array) -> bool:
     return bool(np.ptp(np.diff(np.log(x))) / np.log(x[-1] / x[0]) < np.ptp(np.diff(x)) / (x[-1] - x[0]))
 
 
-def _as_text(cell: str) -> str:
-    """Keeps a spreadsheet from reading a cell as a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+def check_rounding(path: PathLike, digits: int | None) -> None:
+    check_digits(digits)
+    if digits and Path(path).suffix.lower().removeprefix(".") not in TABLE_FORMATS:
+        raise error("only a .docx or .tex table is rounded", help="save the sweep as one, or leave out --digits")
+
+
+def _csv_cell(cell: str | float) -> str | float:
+    """A missing value is left empty, and a spreadsheet is kept from reading text as a formula."""
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+    return "" if math.isnan(cell) else cell

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 class Uncertainty(ByMeasure):
     """From `Model.uncertainty`: each measure's value, by its name in any spelling.
 
-    `intervals` are equal-tailed, and `errors` says how far each of their ends may be off. `shares[measure][input]` is
+    `intervals` are equal-tailed, and `errors` says how far each of their ends may be off. `means` and `medians` are
+    those of each measure's distribution; a mean that the draws do not settle is NaN. `shares[measure][input]` is
     the share of the measure's uncertainty that knowing that input would remove. `chance_of_profit` is the chance that
     the profit is positive, or None if the profit is not among the measures.
     """
@@ -72,6 +73,9 @@ class Uncertainty(ByMeasure):
         self._values = {name: self._base.measures[name] for name in measures}
         self.intervals = {name: run.interval(name) for name, run in self._runs.items()}
         self.errors = {name: run.errors(name) for name, run in self._runs.items()}
+        self._centres = {name: (run.mean(name), run.median(name)) for name, run in self._runs.items()}
+        self.means = {name: float(mean.value) for name, (mean, _) in self._centres.items()}
+        self.medians = {name: float(median.value) for name, (_, median) in self._centres.items()}
         self.shares = {name: run.shares(name) for name, run in self._runs.items()}
         self.draws = {name: len(run) for name, run in self._runs.items()}
         self.chance_of_profit = float(np.mean(runs[PROFIT].values[PROFIT] > 0)) if PROFIT in runs else None
@@ -114,13 +118,15 @@ class Uncertainty(ByMeasure):
         headings = (
             "Measure",
             "Value",
+            "Mean",
+            "Median",
             f"{100 * self.level:g}% interval",
             "Ends to",
             "Matters most",
             "Unit",
             "Description",
         )
-        tables = [Table(self._model.title, headings, rows, numeric=[1]).without_empty_columns()]
+        tables = [Table(self._model.title, headings, rows, numeric=[1, 2, 3]).without_empty_columns()]
         if len(self._inputs) > 1 and (names := [name for name in self if self.shares[name]]):
             inputs = sorted(
                 self._inputs, key=lambda item: -self.shares[PROFIT if PROFIT in names else names[0]][item.name]
@@ -136,11 +142,20 @@ class Uncertainty(ByMeasure):
 
     def _cells(self, name: str) -> tuple[Cell, ...]:
         if not self.shares[name] and math.isclose(self[name], self.intervals[name][0], rel_tol=1e-6):
-            return Numeral(self[name], self._base.errors[name]), "certain", "", ""
+            return Numeral(self[name], self._base.errors[name]), "", "", "certain", "", ""
         accuracy = self._runs[name].accuracy(name)
         ends = "" if accuracy <= ACCURACY else f"±{math.ceil(100 * accuracy)}%" if accuracy < 1 else "not known"
         chief = next(iter(self.shares[name]), "") if len(self._inputs) > 1 else ""
-        return *with_interval(self[name], self.intervals[name]), ends, chief and Name(chief)
+        value, interval = with_interval(self[name], self.intervals[name])
+        mean, median = (Numeral(*centre, digits=value.digits) for centre in self._centres[name])
+        return (
+            value,
+            "not known" if math.isnan(self.means[name]) else mean,
+            median,
+            interval,
+            ends,
+            chief and Name(chief),
+        )
 
     def _remarks(self) -> Iterator[str]:
         if (chance := self.chance_of_profit) is not None:
@@ -155,10 +170,12 @@ class Uncertainty(ByMeasure):
                 else said
             )
             yield f"The chance that the profit is positive is {said}."
+        if unsettled := [name for name, mean in self.means.items() if math.isnan(mean)]:
+            yield f"The draws do not settle the mean of {', '.join(unsettled)}: some lie far out, or have no value."
         yield f"Seed {self.seed}; {' and '.join(f'{count:,}' for count in sorted({*self.draws.values()}))} draws."
 
     def _json(self) -> dict[str, Any]:
-        names = ("intervals", "errors", "shares", "chance_of_profit", "level", "seed", "draws")
+        names = ("means", "medians", "intervals", "errors", "shares", "chance_of_profit", "level", "seed", "draws")
         return {"measures": dict(self)} | {name: getattr(self, name) for name in names}
 
 

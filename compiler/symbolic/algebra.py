@@ -173,6 +173,12 @@ class Algebra(Evaluator[Formula], Speller):
                 replaced[symbol] = formula
         return definitions, replaced
 
+    def length(self, results: Collection[Formula]) -> int:
+        """How many symbols and divisions it takes to write some results, with their definitions."""
+        definitions, replaced = self.inlined(results, ())
+        written = [*(formula.xreplace(replaced) for formula in results), *definitions.values()]
+        return sum(size(formula) + len(formula.atoms(sympy.Pow)) for formula in written)
+
     def text(self, formula: Formula) -> str:
         """As .rel text, with no shared names."""
         if formula not in self._texts:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import count
 from typing import TYPE_CHECKING
 
 import sympy
@@ -15,20 +14,20 @@ from relc.compiler.questions import Horizon, Question, moments_of, question_of
 from relc.compiler.symbolic.algebra import Algebra
 from relc.compiler.symbolic.cycles import CyclicPeriod
 from relc.compiler.symbolic.equations import Equation, Section
+from relc.compiler.symbolic.formulas import NamedFormulas, size_notes, states_section
 from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.measures import TIMED, SymbolicMeasures
+from relc.compiler.symbolic.product_forms import ProductForms
 from relc.compiler.symbolic.relations import is_passage, relations
-from relc.compiler.symbolic.terms import Formula, Names, NeedsLaws, NoClosedForm, is_spellable, leaves
+from relc.compiler.symbolic.terms import MAX_STATES, Formula, Names, NeedsLaws, NoClosedForm, is_spellable, leaves
 from relc.dsl.dependencies import names_in, needed_by
 from relc.dsl.diagnostics import RelcError, error, listing
-from relc.dsl.names import canonical
 from relc.dsl.printer import show
 from relc.dsl.syntax import Expr, Name, walk
 
 if TYPE_CHECKING:
     from relc.compiler.symbolic.time_functions import TimeFunctions
 
-MAX_STATES = 200
 _TABLES = {
     "q": "Transition densities",
     "p": "Transition probabilities",
@@ -37,11 +36,13 @@ _TABLES = {
 }
 
 
-class ClosedForms:
-    """`measures` use `definitions`, each of which uses only earlier ones. `missing` says why a measure has none."""
+class ClosedForms(NamedFormulas):
+    """By the regenerative point technique, but for the measures that `short` has."""
 
-    def __init__(self, structure: Structure, wanted: Sequence[str], particular: bool) -> None:
-        self.model = model = structure.model
+    def __init__(
+        self, structure: Structure, wanted: Sequence[str], particular: bool, short: ProductForms | None = None
+    ) -> None:
+        model = structure.model
         _check(structure)
         self._wanted = list(dict.fromkeys(wanted or model.measures))
         self._derived = _measures(structure, particular, atoms=True)
@@ -51,7 +52,11 @@ class ClosedForms:
             self._derived = _measures(with_rates, particular, atoms=False)
             if with_rates.running != structure.running:
                 self._derived.kernel.notes["The exponential clocks are written as rates."] = None
-        self._kernel, self.algebra = self._derived.kernel, self._derived.algebra
+        super().__init__(model, self._derived.algebra)
+        self._kernel, self._short = self._derived.kernel, short
+        self._given = short.found if short else {}
+        self._derived.known |= {Name(name): formula for name, formula in self._given.items()}
+        self.definitions |= short.definitions if short else {}
         try:
             self._table = self._derived.table()
         except NoClosedForm as reason:
@@ -69,16 +74,13 @@ class ClosedForms:
             for name in self._timed:
                 self.missing[name] += "; relc derive --transforms gives its Laplace transform"
         found = {name: formulas[name] for name in self._wanted if name in formulas}
-        definitions, replaced = self.algebra.inlined(list(found.values()), self._derived.stems)
-        names = self._named(definitions)
-        self.definitions = {names[symbol].name: formula.xreplace(names) for symbol, formula in definitions.items()}
-        self.measures: dict[str, Formula] = {name: f.xreplace(replaced).xreplace(names) for name, f in found.items()}
+        self.measures = self._name_parts(found, self._derived.stems)
 
     def _formulas(self) -> tuple[dict[str, Formula], dict[str, NoClosedForm]]:
-        formulas: dict[str, Formula] = {}
+        formulas = dict(self._given)
         reasons: dict[str, NoClosedForm] = {}
         for name in needed_by(self.model, map(Name, self._wanted)):
-            if name not in self.model.measures:
+            if name not in self.model.measures or name in formulas:
                 continue
             if lacking := [used for used in names_in([self.model.measures[name].value]) if used in reasons]:
                 reasons[name] = type(reasons[lacking[0]])(f"it uses `{lacking[0]}`, which has none")
@@ -90,16 +92,6 @@ class ClosedForms:
                 reasons[name] = reason
         return formulas, reasons
 
-    def _fresh(self, stem: str) -> Iterator[str]:
-        taken = set(map(canonical, self.model.order))
-        return (name for number in count(1) if (name := f"{stem}{number}") not in taken)
-
-    def _named(self, definitions: Names) -> Names:
-        """N1, D1, k1 and so on, passing over the model's own names."""
-        supplies = {stem: self._fresh(stem) for stem in "NDk"}
-        stems = {symbol: stem for symbol, stem in self._derived.stems.items() if symbol in definitions}
-        return {symbol: sympy.Symbol(next(supplies[stems.get(symbol, "k")])) for symbol in stems | definitions}
-
     @cached_property
     def kernel(self) -> dict[str, Formula]:
         return {show(node): self.algebra.written_out(value) for node, value in self._table.items()}
@@ -110,10 +102,7 @@ class ClosedForms:
 
     @property
     def notes(self) -> list[str]:
-        notes = list(self._kernel.notes)
-        if fixed := self.model.fixed:
-            values = ", ".join(f"{name} = {float(Values(self.model)[name]):.10g}" for name in fixed)
-            notes.append(f"The model was written out for {values}, and the formulas hold only there.")
+        notes = [*self._kernel.notes, *size_notes(self.model)]
         if not self._derived.is_complete:
             notes.append("The kernel leaves out the periods that have clocks of different ages, or a held one.")
         cyclic = self._cyclic
@@ -129,9 +118,6 @@ class ClosedForms:
                 " and the formulas in them exact. P(t) is exp(Qt), for the rates Q that act while the clock runs."
             )
         return notes
-
-    def text(self, formula: Formula) -> str:
-        return show(self.algebra.tree(formula))
 
     @cached_property
     def time_functions(self) -> "TimeFunctions":
@@ -170,17 +156,15 @@ class ClosedForms:
                 inner[symbol] = sympy.Symbol(theta)
         about = ["The decay rates of the cycles among via-states:"] if eigenvalues else []
         sections = [Section("Notation", (*self._notation(transforms), *about, *eigenvalues))]
-        if self.model.is_listed:
-            sections.append(Section("States", tuple(f"{k}: {self.model.state_text(k)}" for k in self.model.states)))
+        sections.append(states_section(self.model))
         for kind, title in _TABLES.items():
             rows = [Equation(n, self.algebra.tree(v.xreplace(inner))) for n, v in self._table.items() if n.kind == kind]
             sections.append(Section(title, tuple(rows)))
         sections.append(Section("Transforms of the kernel", tuple(functions.entries if functions else ())))
+        sections += [self._short.method] if self._short else []
         shown: set[str] = set()
         for name in self._wanted:
-            description = self.model.measures[name].description
-            title = f"{name}: {description}" if description else name
-            sections.append(Section(title, tuple(self._derivation(name, inner, shown, functions)), name))
+            sections.append(Section(self._title(name), tuple(self._derivation(name, inner, shown, functions)), name))
         sections.append(Section("Notes", tuple(dict.fromkeys([*self.notes, *(functions.notes if functions else ())]))))
         return [section for section in sections if section.parts]
 
@@ -203,7 +187,9 @@ class ClosedForms:
         self, name: str, inner: Names, shown: set[str], functions: "TimeFunctions | None"
     ) -> Iterator[str | Equation]:
         questions = self._questions(name)
-        for stem, question in questions.items() if functions or name in self.measures else ():
+        for stem, question in (
+            questions.items() if functions or (name in self.measures and name not in self._given) else ()
+        ):
             with suppress(NoClosedForm):
                 yield from relations(self._derived, question, stem, inner)
             yield from functions.solution(stem) if functions else ()
@@ -217,20 +203,13 @@ class ClosedForms:
         """With the definitions that have not been `shown` yet."""
         value, questions = self.model.measures[name].value, self._questions(name)
         conclusions = dict.fromkeys(filter(None, (_conclusion(node, transforms) for node in walk(value))))
-        yield from ["Together these give"] if len(conclusions) > 1 else conclusions
+        if name not in self._given:
+            yield from ["Together these give"] if len(conclusions) > 1 else conclusions
+        elif transforms and conclusions:
+            yield "In the long run, the product form gives"
         if not questions and set(names_in([value])) & set(self.model.measures):
             yield Equation(Name(name), value)
-        yield Equation(Name(name), self.algebra.tree(self.measures[name]))
-        needed = {symbol.name for symbol in leaves(self.measures[name])}
-        for defined, formula in reversed(self.definitions.items()):
-            if defined in needed:
-                needed.update(symbol.name for symbol in leaves(formula))
-        new = [defined for defined in self.definitions if defined in needed - shown]
-        shown.update(new)
-        if new:
-            yield "where"
-        for defined in sorted(new, key=lambda defined: "NDk".index(defined[0])):
-            yield Equation(Name(defined), self.algebra.tree(self.definitions[defined]))
+        yield from self._stated(name, shown)
 
 
 def unspellable(*named: dict[str, Formula]) -> set[str]:

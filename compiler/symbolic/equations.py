@@ -1,5 +1,6 @@
 """A derivation as sections of equations, in no particular format."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,29 @@ class Starred(Expr):
 
     function: StateFunction | Kernel
     stars: int = 1
+
+
+@dataclass(frozen=True)
+class Subscripted(Expr):
+    """A function that belongs to a state or a clock, such as P₀(x, t), or with no arguments a number."""
+
+    stem: str
+    index: str
+    arguments: Sequence[Expr]
+
+
+@dataclass(frozen=True)
+class Derivative(Expr):
+    function: Expr
+    variable: Expr
+    is_partial: bool
+
+
+@dataclass(frozen=True)
+class Impulse(Expr):
+    """Dirac's δ."""
+
+    place: Expr
 
 
 class Equation(NamedTuple):

@@ -21,6 +21,7 @@ from relc.compiler.questions import (
     moments_of,
     question_of,
 )
+from relc.compiler.symbolic.cancelling import cancelled
 from relc.compiler.symbolic.choices import chosen
 from relc.compiler.symbolic.cycles import CyclicPeriod
 from relc.compiler.symbolic.kernel import SymbolicKernel
@@ -41,7 +42,7 @@ class SymbolicMeasures(Evaluator[Formula]):
         self.conditions = Conditions(self.algebra.values)
         self.known: dict[Expr, Formula] = {}
         self.stems: dict[Formula, str] = {}  # "N" or "D", for the numerators and denominators
-        self._chains: dict[frozenset[str], ShortestChain] = {}
+        self._chains: dict[tuple[frozenset[str], bool], ShortestChain] = {}
         self._discounted: dict[Expr, SymbolicMeasures] = {}
 
     def choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Formula:
@@ -123,7 +124,7 @@ class SymbolicMeasures(Evaluator[Formula]):
         if initial in self.stop(question.until):
             is_there = isinstance(reward, Reached) and initial in self.conditions.states(reward.condition)
             return ONE if is_there and not question.is_timed else ZERO
-        chain, parts = self.chain(question.until), []
+        chain, parts = self.chain(question.until, in_rates=self.kernel.particular and not question.is_timed), []
         for amount, earnings in amounts:
             if question.horizon is Horizon.LONG_RUN:
                 part = chain.long_run([chain.gain(earnings)])[0]
@@ -131,17 +132,19 @@ class SymbolicMeasures(Evaluator[Formula]):
                 part = chain.timed_total(earnings, partial(symbolic_period, self.kernel, atoms=self._atoms, power=1))
             else:
                 part = chain.total(chain.gain(earnings))
+            if self.kernel.particular:
+                part = cancelled(self.algebra, part, chain.ratio)
             parts.append(part if amount == 1 else amount * part)
         return sympy.Add(*parts)
 
     def stop(self, until: Expr | None) -> frozenset[str]:
         return (self.conditions.states(until) if until else frozenset()) | (self.model.states.keys() & {DISCOUNTED})
 
-    def chain(self, until: Expr | None = None) -> ShortestChain:
-        if (stop := frozenset(self.stop(until))) not in self._chains:
-            graph = kernel_graph(self.kernel.structure, stop)
-            self._chains[stop] = ShortestChain(self.kernel, graph, self._atoms, self.stems)
-        return self._chains[stop]
+    def chain(self, until: Expr | None = None, in_rates: bool = False) -> ShortestChain:
+        if (key := (self.stop(until), in_rates)) not in self._chains:
+            graph = kernel_graph(self.kernel.structure, key[0])
+            self._chains[key] = ShortestChain(self.kernel, graph, self._atoms, self.stems, in_rates)
+        return self._chains[key]
 
     def amounts(self, reward: Reward) -> list[tuple[Formula, Earnings]]:
         """A reward as a sum: each amount, and what earns one of it."""

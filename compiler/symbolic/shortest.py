@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 import networkx as nx
-import sympy
 
-from relc.compiler.elimination.embedded_chain import EmbeddedChain
+from relc.compiler.elimination.embedded_chain import EmbeddedChain, Outcome, Sojourn
 from relc.compiler.elimination.ordering import elimination_order
 from relc.compiler.elimination.states import Elimination, Rows
 from relc.compiler.graphs.kernel import STOP, Period
 from relc.compiler.symbolic.cycles import CyclicPeriod
 from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.periods import PathPeriod, SymbolicPeriod
-from relc.compiler.symbolic.terms import MEAN, Formula, NeedsLaws, size
+from relc.compiler.symbolic.terms import MEAN, ONE, Formula, NeedsLaws
 from relc.dsl.diagnostics import RelcError
 
 ROOTS_TRIED = 10
@@ -28,12 +27,24 @@ def symbolic_period(kernel: SymbolicKernel, period: Period, atoms: bool, power: 
 
 
 class ShortestChain(EmbeddedChain[Formula]):
-    """It marks each numerator "N" and each denominator "D" in `stems`."""
+    """It marks each numerator "N" and each denominator "D" in `stems`.
 
-    def __init__(self, kernel: SymbolicKernel, graph: nx.DiGraph, atoms: bool, stems: dict[Formula, str]) -> None:
+    With `in_rates`, a state with no clock has its rates in place of its chances, so nothing is divided by their sum.
+    """
+
+    def __init__(
+        self, kernel: SymbolicKernel, graph: nx.DiGraph, atoms: bool, stems: dict[Formula, str], in_rates: bool = False
+    ) -> None:
         self._algebra, self._stems = kernel.algebra, stems
         self.periods = {start: symbolic_period(kernel, each, atoms) for start, each in graph.nodes("period") if each}
-        super().__init__(kernel.algebra.numbers, graph, lambda period: self.periods[period.start])
+        numbers = kernel.algebra.numbers
+
+        def outcome(period: Period) -> Outcome[Formula]:
+            if in_rates and not kernel.structure.running[period.start] and len(period.states) == 1:
+                return Sojourn(numbers, kernel.weights.__getitem__, period, [ONE], {})
+            return self.periods[period.start]
+
+        super().__init__(numbers, graph, outcome)
 
     def eliminate(self, rows: Rows[Formula], roots: Sequence[str]) -> Elimination[Formula]:
         if len(rows) > MOST_STATES_TO_COMPARE:
@@ -41,10 +52,7 @@ class ShortestChain(EmbeddedChain[Formula]):
         times = {state: self.time(state) for state in rows}
 
         def length(chain: Elimination[Formula]) -> int:
-            formulas = [chain.reward(times), chain.chance(STOP)]
-            definitions, replaced = self._algebra.inlined(formulas, ())
-            written = [*(formula.xreplace(replaced) for formula in formulas), *definitions.values()]
-            return sum(size(formula) + len(formula.atoms(sympy.Pow)) for formula in written)  # a division counts too
+            return self._algebra.length([chain.reward(times), chain.chance(STOP)])
 
         tried = roots if len(roots) <= ROOTS_TRIED else roots[:1]
         return min((Elimination(self.numbers, rows, r, order) for r in tried for order in _orders(rows, r)), key=length)

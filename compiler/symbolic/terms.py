@@ -7,6 +7,7 @@ import sympy
 
 Formula: TypeAlias = Any  # a sympy expression
 Names: TypeAlias = dict[Formula, Formula]
+MAX_STATES = 200  # of a derivation
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 LAPLACE, MEAN, PDF, CDF, SF, CONV = map(sympy.Function, ("laplace", "mean", "pdf", "cdf", "sf", "conv"))
 INTEGRAL = sympy.Function("integral")  # of f and t, over all time; with a third argument from it, and to a fourth

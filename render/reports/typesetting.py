@@ -39,8 +39,8 @@ class Typesetting:
 
     def block(self, block: Block) -> Block:
         match block:
-            case Table(title):
-                return block.formatted(self.cell)._replace(title=self.prose(title))
+            case Table():
+                return self.table(block)
             case Finding(heading, claim, evidence):
                 lines = [(key, self.formula(text) if key == "correct" else self.prose(text)) for key, text in evidence]
                 return Finding(heading, self.formula(claim), lines)
@@ -66,6 +66,9 @@ class Typesetting:
             if 0 < len(text) <= _LONGEST_FORMULA:
                 return Typeset(text, [self._expression(text)])
         return self.prose(text, self._names)
+
+    def table(self, table: Table) -> Table:
+        return table.formatted(self.cell)._replace(title=self.prose(table.title))
 
     def cell(self, cell: Cell) -> Typeset:
         parts = [cell] if type(cell) is str else list(self._parts(cell))
