@@ -39,7 +39,7 @@ def sojourn(formulas: Formulas, period: Period, function: str = "run_clock") -> 
     moves, power = f"{{{{{links}}}}}, {_slots(chain.exits)}", ", power=1" * is_timed
     form = f"run_clock({{}}, {moves}{power})"
     if period.is_race:
-        form = f"run_race({_slots(clocks)}, Chain({chain.running}, {moves}){power})"
+        form = f"run_race({_slots(clocks)}, SubordinatedChain({chain.running}, {moves}){power})"
     run = program.term(form, *map(formulas.law, clocks), *chain.links.values(), *chain.exits)
     named(run, f"period_{period.start}")
 
