@@ -1,1 +1,1 @@
-"""What is the stationary vector of a Markov chain, and which states reach which?"""
+"""Where is a Markov chain in the long run or after a time, and which states reach which?"""

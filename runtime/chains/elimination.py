@@ -1,7 +1,10 @@
-"""The stationary vector of a dense chain, by Grassmann-Taksar-Heyman elimination (Operations Research 33, 1985).
+"""Dense chains, by Grassmann-Taksar-Heyman elimination (Operations Research 33, 1985).
 
 A pivot is the sum of a state's other exits, so nothing is ever subtracted and every entry keeps its digits.
 """
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +37,27 @@ def stationary_dense(rates: Array) -> Array:
     weights = np.empty(size)
     weights[order] = _substitute_back(rates, pivots)
     return weights
+
+
+def block_inverse(moves: Any, exits: Any, stay: Callable[[int, Any, Any], Any] | None = None, first: int = 0) -> Any:
+    """The mean times (-Q)^-1 of chains along the last axes, from the moves between their states and their exits.
+
+    `stay` may invert a pivot in its own way, from the state's number, its loop and the sum of its other exits.
+    """
+    half = exits.shape[-1] // 2
+    if half == 0:
+        return (stay(first, moves[..., 0], exits) if stay else 1 / exits)[..., None]
+    out, back = moves[..., :half, half:], moves[..., half:, :half]
+    early = block_inverse(moves[..., :half, :half], exits[..., :half] + out.sum(axis=-1), stay, first)
+    crossing, returning = early @ out, back @ early
+    later_exits = exits[..., half:] + (returning @ exits[..., :half, None])[..., 0]
+    late = block_inverse(moves[..., half:, half:] + back @ crossing, later_exits, stay, first + half)
+    inverse = np.empty(moves.shape, late.dtype)
+    inverse[..., half:, half:] = late
+    inverse[..., :half, half:] = crossing @ late
+    inverse[..., half:, :half] = late @ returning
+    inverse[..., :half, :half] = early + inverse[..., :half, half:] @ returning
+    return inverse
 
 
 def _substitute_back(rates: Array, pivots: Array) -> Array:

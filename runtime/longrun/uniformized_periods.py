@@ -23,6 +23,7 @@ from relc.runtime.chains.stationary import FULL_BUDGET, stationary_large
 from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import refine_until_stable
+from relc.runtime.poisson import mixed_poisson
 from relc.runtime.process.process import RATE, Balance, Process
 from relc.runtime.process.race import typical_time
 
@@ -107,12 +108,11 @@ class _UniformizedMoves:
 def _alpha_factors(law: Law, pace: float, count: int) -> Array:
     def estimate(level: int) -> Array:
         nodes, weights = law.nodes(pace, count, level)
-        order, last, exactly = np.argsort(nodes), count - 1, np.zeros(count - 1)
+        order, last = np.argsort(nodes), count - 1
         means, weights = pace * nodes[order], weights[order]
-        logs = np.log(np.maximum(means, 1e-307))
-        for k in range(last):  # only means within this reach of k give a Poisson weight that does not underflow
-            near = slice(*np.searchsorted(means, [k - 39 * k**0.5, k + 39 * k**0.5 + 1500]))
-            exactly[k] = weights[near] @ np.exp(k * logs[near] - means[near] - math.lgamma(k + 1))
+        near = means < last + 39 * last**0.5 + 1500  # with a larger mean, the weights of these counts underflow
+        mixed = mixed_poisson(means[near], weights[near], last)[0, :last] if near.any() else np.zeros(0)
+        exactly = np.pad(mixed, (0, last - len(mixed)))
         beyond, further = (weights @ gammainc(k, means) for k in (last, count))
         more = np.cumsum(np.append(beyond, exactly[:0:-1]))[::-1]
         # With an infinite mean, other moves end every period, and `truncation` waits until they have.

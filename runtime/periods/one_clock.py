@@ -14,17 +14,12 @@ from typing import Any
 import numpy as np
 
 from relc.runtime.arrays import Array, Real
+from relc.runtime.chains.elimination import block_inverse
+from relc.runtime.chains.propagator import stochastic_square, total_rates, with_exit_state
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import LONGEST_TIME, refine_until_stable
-from relc.runtime.periods.exponentials import (
-    BATCH_REACH,
-    batched_exponentials,
-    stochastic_square,
-    total_rates,
-    weighted_exponentials,
-    with_exit_state,
-)
+from relc.runtime.periods.exponentials import BATCH_REACH, batched_exponentials, weighted_exponentials
 
 _LARGEST_BATCHED_CHAIN = 40
 
@@ -132,7 +127,7 @@ def _erlang_sums(stages: int, rate: Real, rates: Array, exits: Array, starts: Se
     """With R = (rate - Q)^-1 and A = rate R, the ends are A^k and the times (I + ... + A^(k-1)) R."""
     size = exits.shape[-1]
     rate = np.asarray(rate)[..., None]
-    resolvent = _occupation_times(rates, exits + rate)
+    resolvent = block_inverse(rates, exits + rate)
     if stages == 1:
         times = resolvent[..., list(starts), :]
         return np.stack([rate[..., None] * times, times])
@@ -147,21 +142,3 @@ def _erlang_sums(stages: int, rate: Real, rates: Array, exits: Array, starts: Se
             times = times + ends @ span
             ends = ends @ power[..., :size, :size]
     return np.stack([ends, times])
-
-
-def _occupation_times(rates: Array, exits: Array) -> Array:
-    """(-Q)^-1 by block elimination. Each pivot is a sum of exits (Grassmann, Taksar and Heyman, 1985)."""
-    half = exits.shape[-1] // 2
-    if half == 0:
-        return 1 / exits[..., None]
-    out, back = rates[..., :half, half:], rates[..., half:, :half]
-    first = _occupation_times(rates[..., :half, :half], exits[..., :half] + out.sum(axis=-1))
-    crossing, returning = first @ out, back @ first
-    second_exits = exits[..., half:] + (returning @ exits[..., :half, None])[..., 0]
-    second = _occupation_times(rates[..., half:, half:] + back @ crossing, second_exits)
-    inverse = np.empty(rates.shape)
-    inverse[..., half:, half:] = second
-    inverse[..., :half, half:] = crossing @ second
-    inverse[..., half:, :half] = second @ returning
-    inverse[..., :half, :half] = first + inverse[..., :half, half:] @ returning
-    return inverse

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from relc.runtime.arrays import Array
+from relc.runtime.chains.propagator import total_rates
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import piecewise_rule, refine_until_stable
 from relc.runtime.periods.common_age import Integration, SubordinatedChain, integrate_period
-from relc.runtime.periods.exponentials import total_rates, weighted_exponentials
+from relc.runtime.periods.exponentials import weighted_exponentials
 from relc.runtime.periods.one_clock import period, period_moments, require_exit
 
 _LONG_RACE = 12  # with more states, uniformization is faster than collocation

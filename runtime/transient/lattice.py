@@ -11,10 +11,11 @@ from itertools import product
 
 import numpy as np
 
+from relc.runtime.chains.propagator import Powers, Propagator
 from relc.runtime.errors import TooMuchFill
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.process.race import as_fraction
-from relc.runtime.transient.markov.matrix_exponential import RELATIVE_ERROR, Powers, Propagator
+from relc.runtime.transient.markov.matrix_exponential import RELATIVE_ERROR
 from relc.runtime.transient.rewards import Rewards, Shares, at_ends, both_sides, counts_ends
 
 _MOST_STATES = 600  # with their ticks

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from relc.runtime.arrays import Array, Indices, Mask
+from relc.runtime.chains.elimination import block_inverse
 from relc.runtime.chains.graphs import connected_parts, grouped
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.transient.laplace.filon import Complex
@@ -85,19 +86,15 @@ class RenewalEquations:
 
 
 def _inverse(units: Complex, moves: Complex, deficits: Complex, real: Mask) -> Complex:
-    """(diag(units) - moves)^-1 by block elimination. A small pivot is a sum of exits (Grassmann, Taksar and Heyman)."""
-    half = deficits.shape[-1] // 2
-    if half == 0:
-        # Left of the imaginary axis that sum has large terms of both signs, so it is not used needlessly.
-        pivots = np.where(np.abs(moves[:, 0]) < 0.9 * np.abs(units), units - moves[:, 0], deficits)
-        return np.where(real[:, None] & (pivots.real <= 0), np.nan, 1 / pivots)[..., None]
-    out, back = moves[:, :half, half:], moves[:, half:, :half]
-    first = _inverse(units[:, :half], moves[:, :half, :half], deficits[:, :half] + out.sum(axis=-1), real)
-    crossing, returning = first @ out, back @ first
-    later = deficits[:, half:] + (returning @ deficits[:, :half, None])[..., 0]
-    second = _inverse(units[:, half:], moves[:, half:, half:] + back @ crossing, later, real)
-    corner = crossing @ second
-    return np.block([[first + corner @ returning, corner], [second @ returning, second]])
+    """(diag(units) - moves)^-1, where `deficits` is what each row of the moves lacks of its unit."""
+
+    def stay(state: int, loop: Complex, exits: Complex) -> Complex:
+        # Left of the imaginary axis the sum of exits has large terms of both signs, so it is not used needlessly.
+        unit = units[:, state, None]
+        pivots = np.where(np.abs(loop) < 0.9 * np.abs(unit), unit - loop, exits)
+        return np.where(real[:, None] & (pivots.real <= 0), np.nan, 1 / pivots)
+
+    return block_inverse(moves, deficits, stay)
 
 
 def _blocks(process: Process, rewards: Rewards, fresh: Mask, paused: Mask) -> Iterator[Block]:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.runtime.arrays import Array, Indices, Mask
+from relc.runtime.chains.propagator import Propagator
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.process.race import Race
 from relc.runtime.transient.laplace import filon
 from relc.runtime.transient.laplace.filon import Complex, Values
-from relc.runtime.transient.markov.matrix_exponential import Propagator
 from relc.runtime.transient.rewards import Rewards, at_ends
 
 LOST, WANTED, ANYWHERE = -3, -2, -1  # the density of stopping; the mean reward; the chance of being in any state

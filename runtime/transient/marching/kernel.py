@@ -12,10 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from scipy.special import gammaln, xlogy
 
 from relc.runtime.arrays import Array
 from relc.runtime.errors import TooMuchFill
+from relc.runtime.poisson import poisson_weights
 from relc.runtime.process.race import Race, as_fraction
 from relc.runtime.transient.marching import cells
 from relc.runtime.transient.marching.cells import TimeGrid
@@ -143,8 +143,5 @@ class CellKernel:
         return min(count, 1 + int(np.count_nonzero(outlasting > self._grid.negligible)))
 
     def _poisson(self, ages: Array, count: int) -> Array:
-        """`[age, jump]`. They are scaled to sum to 1, since the rounding of a large exponent would leak mass."""
-        means = self._pace * ages[:, None]
-        jumps = np.arange(max(count, self._most_jumps(float(ages.max()))))
-        chances = np.exp(xlogy(jumps, means) - means - gammaln(jumps + 1))
-        return chances[:, :count] / chances.sum(axis=1, keepdims=True)
+        """`[age, jump]`."""
+        return poisson_weights(self._pace * ages, max(count, self._most_jumps(float(ages.max()))))[:, :count]

@@ -86,10 +86,10 @@ class MarchingProcess:
                 sides = np.array([sides[0] + ends[TALLY], math.inf])
             side = int(np.argmin(sides))
             if earlier is not None:
-                mendable = _SAFETY * abs(sides[side] - earlier[side]) + lost
-                error = float(mendable + relative * abs(sides[side]))
+                discretisation = _SAFETY * abs(sides[side] - earlier[side]) + lost
+                error = float(discretisation + relative * abs(sides[side]))
                 yield Shares(float(sides[0]), float(sides[1]), error if error > _INVISIBLE else 0.0)
-                if mendable < error / 2:
+                if discretisation < error / 2:
                     return
             earlier = sides
             allowed = _TARGET / 20 * abs(sides[side]) / (whole or 1.0) / (cell + 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from relc.runtime.arrays import Array, totals
 from relc.runtime.errors import NumericError
+from relc.runtime.poisson import poisson_weights, with_tails
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.progress import task
 from relc.runtime.transient.markov.compiled_steps import CompiledStep
@@ -51,12 +52,12 @@ class SparseChain:
         with task("Stepping through time") as report:
             while True:
                 known = len(self._history)
-                sides, unrun = self._extrapolated(mean, is_cumulative)
-                relative, absolute = self._drift(unrun)
+                sides, to_come = self._extrapolated(mean, is_cumulative)
+                relative, absolute = self._drift(to_come)
                 smaller = float(sides.min())
-                mendable = absolute * unrun * (t if is_cumulative else 1)
-                if mendable <= _GOAL * smaller or absolute * unrun < _INVISIBLE:
-                    error = smaller * (1e-13 + _ROUNDING * known + relative * unrun) + (mendable if smaller else 0)
+                truncation = absolute * to_come * (t if is_cumulative else 1)
+                if truncation <= _GOAL * smaller or absolute * to_come < _INVISIBLE:
+                    error = smaller * (1e-13 + _ROUNDING * known + relative * to_come) + (truncation if smaller else 0)
                     return Shares(float(sides[0]), float(sides[1]), error)
                 if known > most_steps:
                     raise NumericError(
@@ -68,13 +69,13 @@ class SparseChain:
                     self._chances, self._before = self._before, self._chances
                     self._history.append(self._step(self._before, self._chances))
 
-    def _drift(self, unrun: float) -> tuple[float, float]:
+    def _drift(self, to_come: float) -> tuple[float, float]:
         """How far the last step was from one factor: relative to each state's chance, and in sum beyond that."""
         if len(self._history) < 2:
             return 0.0, 1.0
         gaps = np.abs(self._chances - (1 - self._loss()[0]) * self._before) * self._live
         ratios = gaps / (self._chances + _INVISIBLE)
-        is_settled = ratios <= max(_FLOOR, _GOAL / max(unrun, 1))
+        is_settled = ratios <= max(_FLOOR, _GOAL / max(to_come, 1))
         return float((ratios * is_settled).max()), float((gaps * ~is_settled).sum())
 
     def _extrapolated(self, mean: float, is_cumulative: bool) -> tuple[Array, float]:
@@ -82,8 +83,8 @@ class SparseChain:
         known = len(self._history)
         # From here on, the steps that have been taken weigh nothing, and the formula holds in continuous time.
         early = min(mean, known + 40 * math.sqrt(known) + 800)
-        weights = _poisson(early)
-        steps, more = self._steps(len(weights)), np.append(np.cumsum(weights[:0:-1])[::-1], 0.0)
+        length = int(early + 38 * math.sqrt(early) + 170)  # to where the tail is below all that doubles hold
+        steps, (weights, more) = self._steps(length), with_tails(poisson_weights(np.array([early]), length)[0])
         live, absorbed = (weights @ steps).reshape(2, 2)
         rest, (loss, arrivals) = mean - early, self._loss()
         lingering = _mean_of_decay(loss * rest)
@@ -110,14 +111,6 @@ class SparseChain:
         steps = np.vstack([steps, np.hstack([live * remaining * (1 - loss), live.sum() * remaining * loss * arrivals])])
         steps[:, 2:] = np.cumsum(steps[:, 2:], axis=0)
         return steps
-
-
-def _poisson(mean: float) -> Array:
-    """Built outwards from the mode, until the tail is too small to matter beside the rarest event that doubles hold."""
-    ratios = mean / np.arange(1, int(mean + 38 * math.sqrt(mean) + 170))
-    chances = np.append(1.0, np.cumprod(np.minimum(ratios, 1)))
-    chances[:-1] *= np.cumprod(1 / np.maximum(ratios[::-1], 1))[::-1]
-    return chances / chances.sum()
 
 
 def _mean_of_decay(x: float) -> float:
