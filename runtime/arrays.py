@@ -1,6 +1,6 @@
 """The kinds of array that every method passes around."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,6 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 
 ROUNDING = 1e-14  # the relative error to allow for in what a direct solver returns
-
-
-class Stationary(NamedTuple):
-    weights: Array  # a multiple of a chain's stationary vector
-    error: float = ROUNDING  # relative, in each weight
-    method: str = ""
 
 
 def totals(positions: Indices, amounts: Array, size: int) -> Array:

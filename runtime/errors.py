@@ -1,5 +1,6 @@
 """What the numerical methods raise."""
 
+import math
 from typing import Self, SupportsInt
 
 
@@ -46,3 +47,30 @@ class NotConverged(NumericError):
 
 class TooMuchFill(NumericError):
     """A direct method would need too much memory or time."""
+
+
+class Unanswerable(NumericError):
+    """The fault lies in the question, so no other method need try."""
+
+
+class Breach(NumericError):
+    """An answer breaks a law of conservation."""
+
+
+class NotApplicable(NumericError):
+    """A problem is outside a method's domain. The message follows the method's name."""
+
+
+class NoMethod(NumericError):
+    """A problem is outside the domain of every method that may be used."""
+
+    def __init__(self, reasons: list[str]) -> None:
+        super().__init__(f"{'no method applies: ' if len(reasons) != 1 else 'the method '}{'; '.join(reasons)}")
+
+
+class OverBudget(NumericError):
+    """A method has spent its budget, or has stopped sooner because it now expects a higher `cost`."""
+
+    def __init__(self, message: str, cost: float = 0.0, spent: float = math.inf) -> None:
+        super().__init__(message)
+        self.cost, self.spent = cost, spent

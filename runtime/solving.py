@@ -1,42 +1,31 @@
-"""The one door to the solvers: questions about any process, answered in its own states and edges."""
+"""The one door to the methods: questions about any process, answered in its own states and edges."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, cached_property
-from typing import TYPE_CHECKING, TypeVar
+import math
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from relc.runtime.arrays import Array, Mask, totals
-from relc.runtime.errors import EntangledClocks, NumericError
-from relc.runtime.longrun.shares import Passage, long_run, mean_time_to
-from relc.runtime.process.process import Alternative, Balance, Process, Reduced
-from relc.runtime.process.reduction import reduce, with_fewest_clocks
-
-if TYPE_CHECKING:
-    from relc.runtime.ages.long_run import LongRun
-    from relc.runtime.ages.over_time import OverTime
-    from relc.runtime.transient.solver import TimeValue, Transient
-
-_Answer = TypeVar("_Answer")
-_AGED = "aged"  # in place of a method: no exact one applies
+from relc.runtime.chains.graphs import reachable
+from relc.runtime.choice import Choice, Contest
+from relc.runtime.errors import NoMethod, NumericError
+from relc.runtime.problems import CurveProblem, SteadyProblem, TimeValue
+from relc.runtime.process.process import Alternative, Balance, Passage, Process, Reduced
+from relc.runtime.process.reduction import reduce
 
 
 class ProcessSolver:
-    """Chooses a method for each question. An error about clocks names a state of this process."""
+    """An error about clocks names a state of this process."""
 
-    def __init__(self, process: Process, methods: dict[str, None] | None = None) -> None:
-        self.process = process
-        self.methods = {} if methods is None else methods  # those that have run, in order
+    def __init__(self, process: Process, choice: Choice) -> None:
+        self.process, self._choice = process, choice
 
     @cached_property
     def balance(self) -> Balance:
         """The long-run share of time in each state, and the moves along each edge per unit time."""
         reduced, process = self._reduced, self.process
-        found = _answer(
-            reduced, lambda: long_run(reduced.process), lambda: _aged(reduced.process).balance(), is_long_run=True
-        )
-        self._note(reduced.method, found.method)
+        found: Balance = self._steady(SteadyProblem(reduced))
         if reduced.process.source is process.source:  # the very same states and edges
             return found
 
@@ -48,106 +37,82 @@ class ProcessSolver:
             Alternative(*gathered(time, flow), tie and tie.in_state(reduced.state_origin[tie.state]))
             for time, flow, tie in found.alternatives
         )
-        return Balance(*gathered(found.time, found.flow), found.error, found.method, others)
+        return Balance(*gathered(found.time, found.flow), found.error, others)
 
     def mean_time_to(self, targets: Mask) -> Passage:
         reduced = self._reduced_until(targets)
-        process, inside = reduced.process, targets[reduced.state_origin]
-        found = _answer(
-            reduced,
-            lambda: mean_time_to(process, inside),
-            lambda: _aged(process.stopped_in(inside)).mean_time_to(inside),
-            is_long_run=True,
-        )
-        self._note(reduced.method, found.method)
-        return found
+        return self._steady(SteadyProblem(reduced, targets[reduced.state_origin]))
 
     def transient(self, reward: Array | Mask, is_passage: bool, moves: Array | None = None) -> "TimeSolver":
         """`reward` is by state and `moves` by edge, and neither is negative. A passage is to the states that earn."""
         reduced = self._reduced_until(reward > 0) if is_passage else self._reduced
-        self._note(reduced.method)
         moves = None if moves is None else np.append(moves, 0.0)[reduced.edge_origin]
-        return TimeSolver(reduced, reward[reduced.state_origin], moves, is_passage)
+        return TimeSolver(reduced, reward[reduced.state_origin], moves, self._choice)
 
     @cached_property
     def _reduced(self) -> Reduced:
-        return _simplest(self.process)
+        return reduce(self.process)
 
     def _reduced_until(self, targets: Mask) -> Reduced:
         # Ages often come to differ only once the system has failed, which a first passage never sees.
-        return self._reduced if self._reduced.method != _AGED else _simplest(self.process.stopped_in(targets))
+        return reduce(self.process.stopped_in(targets)) if self._reduced.tangle else self._reduced
 
-    def _note(self, *methods: str) -> None:
-        self.methods |= dict.fromkeys(method for method in methods if method != _AGED)
+    def _steady(self, problem: SteadyProblem) -> Any:
+        _require_suitable(self._choice, is_over_time=False)
+        found = (trial := self._choice.afresh()).solve(problem)
+        if trial.forced and all(row.name != trial.forced for row in trial.used):
+            subject = next(row.solves.subject for row in trial.table if row.name == trial.forced)
+            raise NoMethod([f"`{trial.forced}` finds {subject}, which this measure does not need"])
+        self._choice.add(trial)
+        return found
 
 
 class TimeSolver:
-    """The measures over time of one reward, as Transient describes them."""
+    """The measures over time of a reward by state and by edge, never negative. They are continuous from the right."""
 
-    def __init__(self, reduced: Reduced, reward: Array | Mask, moves: Array | None, is_passage: bool) -> None:
-        def exact() -> "Transient":
-            from relc.runtime.transient.solver import Transient
+    def __init__(self, reduced: Reduced, reward: Array | Mask, moves: Array | None, choice: Choice) -> None:
+        _require_suitable(choice, is_over_time=True)
+        self._problem, self._choice = CurveProblem(reduced, reward, moves), choice
+        self._value = lru_cache(64)(self._new_value)  # a measure is evaluated again to see what its error does
 
-            return Transient(reduced, reward, moves)
+    def survival(self, t: float) -> TimeValue:
+        """The chance that no state with a reward has been entered by time t."""
+        reached, left, error = self._value(self._first_passage, t, False)
+        return TimeValue(left, reached, error)
 
-        def aged() -> "OverTime":
-            from relc.runtime.ages.over_time import OverTime
+    def at(self, t: float) -> TimeValue:
+        """The mean reward at time t, if no moves are counted."""
+        return self._value(self._occupancy, t, False)
 
-            return OverTime(reduced.process.stopped_in(reward > 0) if is_passage else reduced.process, reward, moves)
+    def up_to(self, t: float) -> TimeValue:
+        """The mean of all that is earned by time t."""
+        return self._value(self._occupancy, t, True)
 
-        self._reduced, self._exact, self._aged = reduced, cache(exact), cache(aged)
-        _answer(reduced, self._exact, self._aged)  # so that an error about clocks is raised here
-        if reduced.method == _AGED:
-            from relc.runtime.transient.lattice import fits_lattice
+    def _new_value(self, contest: Contest[TimeValue], t: float, is_cumulative: bool) -> TimeValue:
+        if not 0 <= t < math.inf:
+            raise NumericError(f"the time must be finite and not negative, but it is {t:g}")
+        value, complement, error = contest.answer(float(t), is_cumulative)
+        smaller, whole = max(0.0, min(value, complement)), t if is_cumulative else 1.0
+        if value > complement:
+            return TimeValue(whole - smaller, smaller, error)
+        return TimeValue(smaller, whole - smaller if complement < math.inf else complement, error)
 
-            if fits_lattice(reduced.process):  # and its ties have just proved harmless
-                self._reduced = reduced._replace(method="")
+    @cached_property
+    def _occupancy(self) -> Contest[TimeValue]:
+        return Contest(self._problem, self._choice)
 
-    def survival(self, t: float) -> "TimeValue":
-        return _answer(self._reduced, lambda: self._exact().survival(t), lambda: self._aged().survival(t))
-
-    def at(self, t: float) -> "TimeValue":
-        return _answer(self._reduced, lambda: self._exact().at(t), lambda: self._aged().at(t))
-
-    def up_to(self, t: float) -> "TimeValue":
-        return _answer(self._reduced, lambda: self._exact().up_to(t), lambda: self._aged().up_to(t))
-
-
-def _simplest(process: Process) -> Reduced:
-    with suppress(EntangledClocks):
-        return reduce(process)
-    return with_fewest_clocks(process)._replace(method=_AGED)
-
-
-def _aged(process: Process) -> "LongRun":
-    from relc.runtime.ages.long_run import LongRun
-
-    return LongRun(process)
-
-
-def _answer(
-    reduced: Reduced, exact: Callable[[], _Answer], aged: Callable[[], _Answer], is_long_run: bool = False
-) -> _Answer:
-    """Following the ages is also the second choice where clocks that end one by one are past their own limits."""
-    process = reduced.process
-    if reduced.method == _AGED:
-        try:
-            return aged()
-        except EntangledClocks as tangle:
-            raise tangle.in_state(reduced.state_origin[tangle.state]) from None
-    if not (any(len(clocks) > 1 for clocks in process.clock_sets) and _end_one_by_one(process)):
-        return exact()
-    if is_long_run and all(process.laws[clock].is_fixed for clocks in process.clock_sets for clock in clocks):
-        with suppress(NumericError):  # fixed times leave nothing to integrate, and settle to rounding at once
-            return aged()
-    try:
-        return exact()
-    except NumericError:
-        with suppress(NumericError):
-            return aged()
-        raise
+    @cached_property
+    def _first_passage(self) -> Contest[TimeValue]:
+        reduced, targets = self._problem.reduced, self._problem.reward > 0
+        process = reduced.process
+        before = ~targets[process.source]
+        passing = reachable(process.source[before], process.target[before], process.start > 0) & ~targets
+        states, edges = np.append(np.flatnonzero(passing), np.argmax(targets)), np.flatnonzero(passing[process.source])
+        stopped = reduced.then(process.stopped_outside(passing), states, edges)
+        return Contest(CurveProblem(stopped, np.arange(len(states)) == len(states) - 1, is_passage=True), self._choice)
 
 
-def _end_one_by_one(process: Process) -> bool:
-    running = process.running[process.source]
-    return bool(process.for_pairs(process.kept, running, lambda kept, runs: bool(kept) and kept < runs).any())
+def _require_suitable(choice: Choice, is_over_time: bool) -> None:
+    rows = [row for row in choice.table if row.name == choice.forced]
+    if rows and all((row.solves is CurveProblem) != is_over_time for row in rows):
+        raise NoMethod([f"`{choice.forced}` only finds {rows[0].solves.subject}"])

@@ -14,12 +14,13 @@ import numpy as np
 from relc.runtime.arrays import Array, Indices, Mask
 from relc.runtime.chains.elimination import NEGLIGIBLE
 from relc.runtime.chains.graphs import closed_classes, communicating_classes, reachable
+from relc.runtime.choice import Choice
 from relc.runtime.errors import EntangledClocks, NumericError
 from relc.runtime.laws.censored import Censored
 from relc.runtime.longrun.infinite_means import infinite_waits
 from relc.runtime.process.phases import clocks_alive
 from relc.runtime.process.process import RATE, Alternative, Process
-from relc.runtime.process.reduction import reduce, with_fewest_clocks
+from relc.runtime.process.reduction import reduce
 from relc.runtime.solving import ProcessSolver
 
 # In units of the process's own time: a rate that stands for 0, and two deadlines that stand for none.
@@ -48,8 +49,8 @@ class Totals(NamedTuple):
 class Stopped:
     """A process until it enters some states, where it does not start."""
 
-    def __init__(self, process: Process, stop: Mask, methods: dict[str, None]) -> None:
-        self._methods = methods
+    def __init__(self, process: Process, stop: Mask, choice: Choice) -> None:
+        self._choice = choice
         stopped = process.stopped_in(stop)
         possible, self._is_exact = _possible_edges(stopped)
         self._going = going = stopped.with_edges(possible)
@@ -159,7 +160,7 @@ class Stopped:
 
         origins = states % self._going.size
         try:
-            found = ProcessSolver(cycle, self._methods).balance
+            found = ProcessSolver(cycle, self._choice).balance
         except EntangledClocks as tangle:
             raise tangle.in_state(origins[tangle.state]) from None
         if not found.time[-1] > NEGLIGIBLE:  # the state that renews takes one unit of time
@@ -184,11 +185,8 @@ def _possible_edges(process: Process) -> tuple[Mask, bool]:
     """Without those that always lose to a clock, and whether all of those are known."""
     if not any(process.clock_sets):
         return np.ones(len(process.source), dtype=bool), True
-    try:
-        reduced, is_exact = reduce(process), True
-    except EntangledClocks:
-        reduced, is_exact = with_fewest_clocks(process), False
-    return np.bincount(reduced.edge_origin + 1, minlength=len(process.source) + 1)[1:] > 0, is_exact
+    reduced = reduce(process)
+    return np.bincount(reduced.edge_origin + 1, minlength=len(process.source) + 1)[1:] > 0, not reduced.tangle
 
 
 def _doubled(process: Process) -> Process:

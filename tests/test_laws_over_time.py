@@ -7,7 +7,6 @@ import pytest
 from test_marching import PLANT
 
 import relc
-from relc.runtime.transient import solver
 
 # Each law's survival function, and the times at which it is not smooth.
 LAWS = {
@@ -41,10 +40,9 @@ def solved(text, law, measure, rel=1e-10):
 
 @pytest.mark.parametrize("method", ["inversion", "marching"])
 @pytest.mark.parametrize(("law", "t"), [*((law, 7.3) for law in LAWS), ("shifted(2, weibull(shape=0.5, scale=1))", 2)])
-def test_one_repair(monkeypatch, law, method, t):
-    if method == "marching":
-        monkeypatch.setattr(solver, "_MOST_GENERAL_STATES", 0)
-    assert solved(ONE_REPAIR, law, f"probability(failed, {t})") == integral(law, lambda u: mp.exp((u - t) / 4) / 4, t)
+def test_one_repair(law, method, t):
+    found = solved(ONE_REPAIR, law, f"probability(failed, {t})", method)
+    assert found == integral(law, lambda u: mp.exp((u - t) / 4) / 4, t)
 
 
 @pytest.mark.parametrize("law", [law for law in LAWS if "mixture" not in law])

@@ -4,6 +4,7 @@ import math
 
 import mpmath as mp
 import pytest
+from forcing import choice, curves_of, used
 from test_large import independent_groups
 from test_transient import (
     INSPECTED,
@@ -21,8 +22,6 @@ from test_transient import (
 
 import relc
 from relc.runtime.errors import NumericError
-from relc.runtime.transient import solver
-from relc.runtime.transient.marching import refinement
 
 # One unit with a general repair beside 1,000 states of independent exponential ones.
 PLANT = independent_groups(3, 0.01).replace("rate d", "rate 0.1*d")
@@ -30,10 +29,8 @@ PLANT += "var x: 0..1\nwhen x == 0 -> x = 1 rate 0.02\nwhen x == 1 -> x = 0 on g
 
 
 @pytest.fixture
-def marched(monkeypatch):
-    monkeypatch.setattr(solver, "_MOST_GENERAL_STATES", 0)
-    monkeypatch.setattr(solver, "fits_lattice", lambda _: False)
-    return transient.__wrapped__
+def marched():
+    return lambda text, **options: curves_of(text, choice("marching", **options))
 
 
 def nine_down(t):
@@ -119,18 +116,16 @@ def test_racing_clocks(marched):
     check(marched(text).survival(2010), mp.exp(-40 * number(0.5) ** 2.5 - number(0.1) ** 2.5))
 
 
-def test_it_takes_over_where_there_are_too_many_jumps_to_invert(monkeypatch):
-    monkeypatch.setattr(solver, "fits_lattice", lambda _: False)
-    found = transient.__wrapped__(INSPECTED.format(rate=0.1, every=1)).at(1e6 + 0.5)
-    check(found, -mp.expm1(-number(0.05)))
-    assert found.method == "time marching"
+def test_it_takes_over_where_there_are_too_many_jumps_to_invert():
+    curves = transient(INSPECTED.format(rate=0.1, every=1) + "\n")
+    check(curves.at(1e6 + 0.5), -mp.expm1(-number(0.05)))
+    assert used(curves) == {"marching"}
 
 
-def test_a_march_that_never_settles_is_refused(marched, monkeypatch):
-    monkeypatch.setattr(refinement, "BUDGET", 1e8)
+def test_a_march_that_never_settles_is_refused(marched):
     text = "state 0\nstate 1: chosen\n0 -> 1 on a\n1 -> 0 on b\nclock a ~ det(1)\nclock b ~ det(2)\n"
     with pytest.raises(NumericError, match=r"would take too long.*relc simulate"):
-        marched(text).at(1e7 + 0.5)
+        marched(text, longest=0.1).at(1e7 + 0.5)
 
 
 def test_held_clocks_are_refused_in_a_large_model(marched):

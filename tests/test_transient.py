@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import mpmath as mp
 import pytest
+from forcing import choice, curves_of
 from scipy.special import gammainc
 
 import relc
-from relc.runtime.transient.solver import Transient
 
 UNIT = "state 0: up\nstate 1: chosen\n0 -> 1 rate {rate}\n1 -> 0 on g\nclock g ~ {law}\n"
 STANDBY = """state 0\nstate 1\nstate 2: chosen
@@ -24,26 +24,10 @@ def digits():
         yield
 
 
-@pytest.fixture(autouse=True)
-def no_lattice(monkeypatch):
-    """Fixed times are what tests inversion hardest."""
-    monkeypatch.setattr("relc.runtime.transient.solver.fits_lattice", lambda _: False)
-
-
 @lru_cache(None)
-def transient(text):
-    """The solver that the engine builds for the label `chosen`."""
-    built = []
-    original = Transient.__init__
-
-    def spy(self, *arguments):
-        original(self, *arguments)
-        built.append(self)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Transient, "__init__", spy)
-        relc.loads(text + "measure P = probability(chosen, 0)").solve()
-    return built[0]
+def transient(text, method=None):
+    """Without matrix powers, as fixed times are what tests inversion hardest."""
+    return curves_of(text, choice(method, without=["powers"]))
 
 
 def check(estimate, value, whole=1):
@@ -244,15 +228,14 @@ def test_through_the_public_interface():
 
 
 @pytest.mark.parametrize(("delay", "cycle"), [(0.5, 0), (0, 0.5)])
-def test_a_ripple_beside_fixed_times_is_found_or_admitted(monkeypatch, delay, cycle):
-    monkeypatch.setattr("relc.runtime.transient.solver._SECOND_CHOICE", 0)
+def test_a_ripple_beside_fixed_times_is_found_or_admitted(delay, cycle):
     text = f"""state 0\nstate 1\nstate 2: chosen\nstate 3\n0 -> 1 on d\n1 -> 2 on a\n2 -> 3 on b\n3 -> 1 on c
     clock a ~ gamma(shape=2000.5, rate=2000.5)\nclock b ~ gamma(shape=2000.5, rate=2000.5)
     clock c ~ det({cycle})\nclock d ~ det({delay})\n"""
     t, cycles = 100.9, range(60)
     left = [max(0, t - delay - n * cycle) * 2000.5 for n in cycles]
     true = sum(gammainc((2 * n + 1) * 2000.5, left[n]) - gammainc((2 * n + 2) * 2000.5, left[n]) for n in cycles)
-    found = transient(text).at(t)
+    found = transient(text, "inversion").at(t)
     assert abs(found.value - true) <= found.error + 1e-11
 
 
@@ -268,14 +251,10 @@ def test_inversion_agrees_with_the_matrix_exponential(seed):
         if state % 4:
             lines.append(f"{state} -> {draw.randrange(7)} on {'gh'[state // 4]}")
     text = "\n".join(lines) + "\n"
-    expanded = transient(text)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("relc.runtime.transient.solver._MOST_PHASES", 0)
-        inverted = transient(text + "\n")
+    expanded, inverted = transient(text, "exponential"), transient(text, "inversion")
     for measure in ("survival", "at", "up_to"):
         for t in (0.003, 7, 1e6):
             wanted, found = getattr(expanded, measure)(t), getattr(inverted, measure)(t)
-            assert (wanted.method, found.method) == ("matrix exponential", "Laplace inversion")
             assert abs(min(found[:2]) - min(wanted[:2])) <= found.error + wanted.error
             assert found.error <= 1e-8 * min(wanted[:2]) + 1e-100
 
@@ -307,11 +286,7 @@ def test_nested_pauses_agree_with_the_matrix_exponential():
     clock g ~ erlang(2, mean=10)\nclock h ~ erlang(3, mean=1)
     0 -> 1 rate 0.01\n1 -> 0 on g\n1 -> 2 rate 30\n2 -> 1 rate 20\n2 -> 1 on g\n2 -> 3 rate 0.2\n3 -> 1 on h
     3 -> 0 rate 0.1\n3 -> 4 rate 0.3\n4 -> 3 rate 2\n4 -> 5 rate 1e-12\n5 -> 0 rate 1\n"""
-    expanded = transient(text)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("relc.runtime.transient.solver._MOST_PHASES", 0)
-        inverted = transient(text + "\n")
+    expanded, inverted = transient(text, "exponential"), transient(text, "inversion")
     for measure, t in [("survival", 1e5), ("at", 3), ("up_to", 100)]:
         wanted, found = getattr(expanded, measure)(t), getattr(inverted, measure)(t)
-        assert found.method == "Laplace inversion"
         assert abs(min(found[:2]) - min(wanted[:2])) <= found.error + wanted.error <= 1e-8 * min(wanted[:2])

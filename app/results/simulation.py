@@ -87,8 +87,8 @@ class _SolveAdvice:
             engines = Engines(analyse(self._model))
             if (process := engines.at(Values(self._model)).space.process).size <= _MOST_TRIED_STATES:
                 reduced = reduce(process)
-                most = _MOST_TRIED_STATES if reduced.method.startswith("Markov") else _MOST_TRIED_WITH_CLOCKS
-                return engines if reduced.process.size <= most else None
+                most = _MOST_TRIED_WITH_CLOCKS if reduced.process.running_clocks() else _MOST_TRIED_STATES
+                return engines if reduced.process.size <= most and not reduced.tangle else None
         return None
 
 

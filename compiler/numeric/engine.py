@@ -16,9 +16,10 @@ from relc.dsl.diagnostics import RelcError, error, listing
 from relc.dsl.model import Model, Rule, Transition
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import ROUNDING, Array, Mask
+from relc.runtime.choice import Choice
 from relc.runtime.errors import EntangledClocks, TiedClocks
-from relc.runtime.longrun.shares import Passage
-from relc.runtime.process.process import Balance, Process
+from relc.runtime.methods import METHODS
+from relc.runtime.process.process import Balance, Passage, Process
 from relc.runtime.solving import ProcessSolver, TimeSolver
 
 if TYPE_CHECKING:
@@ -31,16 +32,15 @@ _FEWEST_KEPT, _MOST_KEPT_EDGES = 8, 2_000_000
 class Engine:
     """Answers questions about the process, and solves nothing twice."""
 
-    def __init__(self, structure: Structure, values: Values) -> None:
-        self.structure = structure
+    def __init__(self, structure: Structure, values: Values, choice: Choice) -> None:
+        self.structure, self.choice = structure, choice.afresh()
         self.space: Space = _rule_space(values) if structure.model.variables else ExplicitSpace(structure, values)
-        self.methods: dict[str, None] = {}  # those that have run, in order
         self._passages: dict[Expr, Passage] = {}
         self._recent: dict[Hashable, Any] = {}
 
     @cached_property
     def _solver(self) -> ProcessSolver:
-        return ProcessSolver(self.space.process, self.methods)
+        return ProcessSolver(self.space.process, self.choice)
 
     @property
     def balance(self) -> Balance:
@@ -58,7 +58,7 @@ class Engine:
 
         stop = self.stop(until)
         key = stop.tobytes()
-        stopped = self._once(("stopped", key), lambda: Stopped(self.space.process, stop, self.methods))
+        stopped = self._once(("stopped", key), lambda: Stopped(self.space.process, stop, self.choice))
         plain = self._once((key, discount), partial(stopped.discounted, discount) if discount else stopped.plain)
         return self._once((key, "timed"), partial(stopped.timed, plain)) if is_timed else plain
 
@@ -70,7 +70,7 @@ class Engine:
         process, stop = self.space.process, self.stop(until)
 
         def build() -> TimeSolver:
-            solver = ProcessSolver(process.stopped_in(stop), self.methods) if until else self._solver
+            solver = ProcessSolver(process.stopped_in(stop), self.choice) if until else self._solver
             return solver.transient(reward, False, None if moves is None else moves[~stop[process.source]])
 
         return self._once((until, reward.tobytes(), None if moves is None else moves.tobytes()), build)
@@ -120,8 +120,8 @@ def _rule_space(values: Values) -> Space:
 class Engines:
     """Keeps the last engine for points that differ only in what leaves the process alone: times and prices."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+    def __init__(self, structure: Structure, choice: Choice | None = None) -> None:
+        self.structure, self.choice = structure, choice or Choice(METHODS)
         self.parameters = process_parameters(structure.model)
         self._last: tuple[object, Engine] | None = None
         self._twin: Engine | None = None
@@ -130,13 +130,14 @@ class Engines:
         key = [values.failure(name) or values[name] for name in self.parameters]
         if self._last is None or self._last[0] != key:
             self._last = self._twin = None  # two large models need not be held at once
-            self._last = key, Engine(self.structure, values)
+            self._last = key, Engine(self.structure, values, self.choice)
         return self._last[1]
 
     def beside(self, engine: Engine, shifted: Values) -> Engine:
         """For the last point with shifted values: a second engine only if a rate or law cancels, and so moves."""
         if not self._twin:
-            other = Engine(engine.structure, shifted) if _uses_laws_in_formulas(shifted.model) else engine
+            may_move = _uses_laws_in_formulas(shifted.model)
+            other = Engine(engine.structure, shifted, self.choice) if may_move else engine
             self._twin = engine if other is engine or _is_close(engine.space.process, other.space.process) else other
         return self._twin
 

@@ -31,12 +31,12 @@ from relc.dsl.diagnostics import error
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name
 from relc.runtime.arrays import ROUNDING, Array, Mask
-from relc.runtime.errors import NumericError
+from relc.runtime.errors import NoMethod, NumericError
+from relc.runtime.problems import TimeValue
 from relc.runtime.process.process import Balance, doubt
 
 if TYPE_CHECKING:
     from relc.runtime.totals import Totals
-    from relc.runtime.transient.solver import TimeValue
 
 _MOST_KERNEL_STATES = 10_000
 _EXACT_SUM_TERMS = 20_000
@@ -75,6 +75,9 @@ class Measures(ExactEvaluator):
             except (FloatingPointError, OverflowError):
                 fix = "choose a time unit that brings the rates nearer to 1"
                 raise error("no trustworthy answer: the numbers leave the range of doubles", node.span, fix) from None
+            except NoMethod as refusal:
+                fix = "leave the method to relc" if self.engine.choice.forced else "`relc simulate` can estimate it"
+                raise error(str(refusal), node.span, fix) from None
             except NumericError as failure:
                 raise error(f"no trustworthy answer: {failure}", node.span) from None
             finally:
@@ -103,9 +106,10 @@ class Measures(ExactEvaluator):
         if question.horizon is Horizon.LONG_RUN:
             return self._long_run(question.reward)
         if question.time:
-            return self._over_time(question, question.time)
+            with self.engine.naming_clocks():
+                return self._over_time(question, question.time)
         if question.until and question == Question(Elapsed(), Horizon.TOTAL, until=question.until):
-            mean, relative_error, _ = self.engine.mean_time_to(question.until)
+            mean, relative_error = self.engine.mean_time_to(question.until)
             self._mark(relative_error > _SYSTEMATIC_ABOVE)
             return Fraction(mean) + self._shift(mean * relative_error) if math.isfinite(mean) else mean
         return self._total(question, node)
@@ -177,13 +181,14 @@ class Measures(ExactEvaluator):
         """What a discretisation leaves open in a sum."""
         if not (found := amounts.found).alternatives:
             return 0.0
-        self._mark(True)
 
         def measure(time: Array, flow: Array) -> float:
             return float(_terms(flow if is_by_edge else time, earned).sum())
 
         with self.engine.naming_clocks():
-            return doubt(found.alternatives, measure(found.time, found.flow), measure)
+            gap = doubt(found.alternatives, value := measure(found.time, found.flow), measure)
+        self._mark(gap > _SYSTEMATIC_ABOVE * abs(value))
+        return gap
 
     def _over_time(self, question: Question, when: Expr) -> Real:
         time, engine, (reward, horizon, _, until, *_) = self.evaluate(when), self.engine, question
@@ -207,9 +212,8 @@ class Measures(ExactEvaluator):
                 total += sign * Fraction(largest) * self._estimated(ask(float(time)), whole)
         return total
 
-    def _estimated(self, estimate: "TimeValue", whole: Real) -> Fraction:
+    def _estimated(self, estimate: TimeValue, whole: Real) -> Fraction:
         """The smaller of a value and its complement has the digits, so that 1 - survival(...) keeps them."""
-        self.engine.methods[estimate.method] = None
         self._mark(estimate.error > _SYSTEMATIC_ABOVE * min(estimate.value, estimate.complement))
         if estimate.value <= estimate.complement:
             return Fraction(estimate.value) + self._shift(estimate.error)

@@ -78,7 +78,7 @@ def solve_with(engines: Engines, given: Mapping[str, Real], wanted: Iterable[str
         {name: _rounded(measure.value) for name, measure in measures.items()},
         {name: measure.error for name, measure in measures.items()},
         tuple(found[term] for term in money),
-        "; ".join(filter(None, evaluator.engine.methods)) or "kernel",
+        "; ".join(evaluator.engine.choice.titles) or "kernel",
         tuple(lost_digits(model, name, m) for name, m in measures.items() if not m.is_within(WARN_ABOVE)),
     )
 

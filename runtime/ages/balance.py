@@ -14,9 +14,10 @@ from relc.runtime.ages.equations import Axes, ForwardEquations
 from relc.runtime.ages.factors import inner_factors, whole_factors
 from relc.runtime.ages.spans import AgedProcess
 from relc.runtime.arrays import Array
+from relc.runtime.choice import Choice
 from relc.runtime.errors import NotConverged
-from relc.runtime.longrun.embedded_chain import balance
-from relc.runtime.process.process import RATE, Balance, Process
+from relc.runtime.longrun.embedded_chain import markov_chain
+from relc.runtime.process.process import Balance, Process
 
 _TINY = 1e-290
 _ROUNDS, _FEW_STEPS, _MOST_STEPS = 4, 50, 200
@@ -24,12 +25,12 @@ _FEW_PORTS = 2500
 _RESIDUAL, _LEAK = 3e-14, 1e-9
 
 
-def aged_balance(process: Process, axes: Axes) -> Balance:
+def aged_balance(process: Process, axes: Axes, choice: Choice) -> Balance:
     """For a process whose states all communicate."""
     assert isinstance(process, AgedProcess)
     equations = ForwardEquations(process, axes)
     if not len(equations.port):  # no age ever starts, so none runs
-        time = _shares(process, np.ones(process.size), process.weight)
+        time = _shares(process, np.ones(process.size), process.weight, choice)
         return Balance(time, time[process.source] * process.weight)
     inner = inner_factors(equations)
     is_far = ~equations.is_local
@@ -42,7 +43,7 @@ def aged_balance(process: Process, axes: Axes) -> Balance:
         amounts = inner.solve(entering @ flows + trickle)
         # What is truly 0 comes out as a small amount of either sign.
         time, flow = np.maximum(abs(amounts @ equations.time), _TINY), amounts @ equations.flow
-        factors = _shares(process, time, flow) / time
+        factors = _shares(process, time, flow, choice) / time
         found = Balance(time * factors, abs(flow) * factors[process.source])
         return found, leaving @ (amounts * factors[equations.state])
 
@@ -86,12 +87,10 @@ def _fixed_point(passed: Callable[[Array], Array], guess: Array, scale: Array, m
     return guess * scale, len(steps)
 
 
-def _shares(process: Process, time: Array, flow: Array) -> Array:
+def _shares(process: Process, time: Array, flow: Array, choice: Choice) -> Array:
     """Of time, in the Markov chain with the rates that some amounts imply. A negative flow runs the other way."""
     back = flow < 0
     source, target = np.append(process.source, process.target[back]), np.append(process.target, process.source[back])
     rates = np.maximum(np.append(flow, -flow[back]) / time[source], _TINY)
-    none = np.zeros_like(source)
-    chain = Process(process.start, 0 * process.running, source, target, none + RATE, rates, none, (frozenset(),), ())
-    weights = balance(chain).time
+    weights = choice.solve(markov_chain(process.start, source, target, rates)).time
     return weights / weights.sum()

@@ -7,21 +7,23 @@ import numpy as np
 
 from relc.runtime.ages.balance import aged_balance
 from relc.runtime.ages.equations import Axes
-from relc.runtime.ages.refinement import METHOD, ROUNDING, Refinement, require_settled
+from relc.runtime.ages.refinement import ROUNDING, Refinement, require_settled
 from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.ages.spans import Age
 from relc.runtime.ages.unrolling import unroll, unroll_in_step
 from relc.runtime.arrays import Array, Mask, totals
 from relc.runtime.chains.graphs import closed_classes, communicating_classes
+from relc.runtime.choice import Choice
+from relc.runtime.conservation import check_balance
 from relc.runtime.errors import EntangledClocks, NumericError
 from relc.runtime.longrun.infinite_means import infinite_waits
-from relc.runtime.longrun.shares import Passage, long_run, mean_time_to
-from relc.runtime.process.process import RATE, Alternative, Balance, Process, doubt
+from relc.runtime.longrun.shares import long_run, mean_time_to
+from relc.runtime.process.process import RATE, Alternative, Balance, Passage, Process, doubt
 
 
 class LongRun:
-    def __init__(self, process: Process) -> None:
-        rhythms = Rhythms(process)
+    def __init__(self, process: Process, choice: Choice) -> None:
+        rhythms, self._choice = Rhythms(process), choice
         self._original, self._unrolled = process, unroll_in_step(process, rhythms) or unroll(process)
         aged = self._process = self._unrolled.process
         self._refinement = Refinement(process, aged, rhythms)
@@ -40,7 +42,7 @@ class LongRun:
         flows = []
 
         def amounts(axes: Axes) -> Array:
-            found = long_run(process, partial(aged_balance, axes=axes))
+            found = long_run(process, partial(aged_balance, axes=axes, choice=self._choice.free()))
             flows.append(found.flow)
             return np.append(totals(origin, found.time, size), found.flow @ fired)
 
@@ -50,29 +52,33 @@ class LongRun:
         time, flow = np.split(refined.amounts, [size])
         others = [Alternative(time + change[:size], flow + change[size:]) for change in refined.deviations]
         others += [Alternative(time, flows[-1] @ moves, tie) for moves, tie in other_orders]
-        return Balance(time, flow, ROUNDING, METHOD, tuple(others))
+        found = Balance(time, flow, ROUNDING, tuple(others))
+        self._choice.laws.update(dict.fromkeys(check_balance(self._original, found)))
+        return found
 
     def mean_time_to(self, targets: Mask) -> Passage:
         """The process must stop in the targets."""
         inside = targets[self._unrolled.state_origin]
         if not (self._is_closed & ~inside).any():
             if any(states[self._unrolled.state_origin].any() for _, states in infinite_waits(self._original)):
-                return Passage(math.inf, 0.0, METHOD)
+                return Passage(math.inf, 0.0)
             return self._mean_time_to(inside)
         if self._has_doubtful_edges:
             found = self.balance()
             lost = float(found.time[~targets].sum())
             require_settled(doubt(found.alternatives, lost, lambda time, _: float(time[~targets].sum())), lost)
-        return Passage(math.inf, 0.0, METHOD)
+        return Passage(math.inf, 0.0)
 
     def _mean_time_to(self, inside: Mask) -> Passage:
         def mean(axes: Axes) -> Array:
-            return np.array([mean_time_to(self._process, inside, partial(aged_balance, axes=axes)).mean])
+            return np.array(
+                [mean_time_to(self._process, inside, partial(aged_balance, axes=axes, choice=self._choice.free())).mean]
+            )
 
         refined = self._refinement.settled(mean)
         (value,), (error,) = refined.amounts.tolist(), refined.errors.tolist()
         require_settled(error, value)
-        return Passage(value, ROUNDING + (error and error / value), METHOD)
+        return Passage(value, ROUNDING + (error and error / value))
 
     def _require_finite_means(self) -> None:
         if any(states[self._unrolled.state_origin].any() for _, states in infinite_waits(self._original)):

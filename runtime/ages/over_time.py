@@ -12,22 +12,22 @@ import numpy as np
 
 from relc.runtime.ages.equations import Axes, ForwardEquations
 from relc.runtime.ages.propagation import Propagation
-from relc.runtime.ages.refinement import METHOD, ROUNDING, Refinement, require_settled
+from relc.runtime.ages.refinement import ROUNDING, Refinement, require_settled
 from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.ages.spans import END
 from relc.runtime.ages.unrolling import unroll
 from relc.runtime.arrays import Array, Mask
 from relc.runtime.errors import NumericError
+from relc.runtime.problems import TimeValue
 from relc.runtime.process.process import Process
 from relc.runtime.process.race import as_fraction
-from relc.runtime.transient.solver import TimeValue
 
 MAX_DATES = 20_000
 _NEGLIGIBLE = 1e-60  # the chance below which a calendar is no longer followed
 
 
 class OverTime:
-    """As Transient. For `survival`, the process must stop in the states that earn."""
+    """The mean of a reward by state and by edge, at a time or up to it."""
 
     def __init__(self, process: Process, reward: Array | Mask, moves: Array | None) -> None:
         aged, origin, fired, other_orders = unroll(process, is_dated=True)
@@ -46,21 +46,9 @@ class OverTime:
         for state, position in enumerate(aged.running):
             spans = (aged.ages[age].span for age in aged.clock_sets[position])
             self._waits[next((span.length for span in spans if span.is_dated), math.inf)].append(state)
-        self._system, self._found = lru_cache(8)(self._new_system), lru_cache(64)(self._estimate)
+        self._system = lru_cache(8)(self._new_system)
 
-    def survival(self, t: float) -> TimeValue:
-        reached, left, error, method = self._found(t, False)
-        return TimeValue(left, reached, error, method)
-
-    def at(self, t: float) -> TimeValue:
-        return self._found(t, False)
-
-    def up_to(self, t: float) -> TimeValue:
-        return self._found(t, True)
-
-    def _estimate(self, t: float, is_cumulative: bool) -> TimeValue:
-        if not 0 <= t < math.inf:
-            raise NumericError(f"the time must be finite and not negative, but it is {t:g}")
+    def value(self, t: float, is_cumulative: bool) -> TimeValue:
         whole = t if is_cumulative else 1.0
         sides, steps, dates = np.zeros(2), 0, t / min(self._waits)
 
@@ -77,9 +65,7 @@ class OverTime:
         amount, error = max(float(refined.amounts[0]), 0.0), float(refined.errors[0])
         require_settled(error, max(amount, 1e-6 * whole))
         error += ROUNDING * amount
-        if self._is_share and sides[1] < sides[0]:
-            return TimeValue(whole - amount, amount, error, METHOD)
-        return TimeValue(amount, whole - amount if self._is_share else math.inf, error, METHOD)
+        return TimeValue(float(sides[0]), float(sides[1]) if self._is_share else math.inf, error)
 
     def _new_system(self, axes: Axes) -> tuple[ForwardEquations, Propagation, Array]:
         equations = ForwardEquations(self._process, axes)

@@ -15,7 +15,6 @@ from relc.runtime.arrays import Array
 from relc.runtime.errors import NotConverged, NumericError
 from relc.runtime.process.process import Process
 
-METHOD = "supplementary variables"
 MAX_AGE_UNKNOWNS = 300_000
 ROUNDING = 1e-12
 _USUAL_UNKNOWNS = 100_000  # beyond these, only for an answer that has missed its aim

@@ -13,6 +13,7 @@ from relc.runtime.laws import Law
 from relc.runtime.process.process import Process
 from relc.runtime.process.race import as_fraction
 
+MAX_AGED_STATES = 5000  # each is written out in Python
 END = -1  # in place of a clock: the end of a span
 
 

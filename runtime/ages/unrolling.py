@@ -12,7 +12,7 @@ import numpy as np
 
 from relc.runtime.ages.instants import Clocks, Instants, Situation
 from relc.runtime.ages.rhythms import Rhythms
-from relc.runtime.ages.spans import END, Age, AgedProcess, AgeSpan, Piece
+from relc.runtime.ages.spans import END, MAX_AGED_STATES, Age, AgedProcess, AgeSpan, Piece
 from relc.runtime.arrays import Indices
 from relc.runtime.chains.graphs import sparse_matrix
 from relc.runtime.errors import EntangledClocks, NumericError, TiedClocks
@@ -20,7 +20,6 @@ from relc.runtime.laws import Law
 from relc.runtime.process.process import RATE, Process
 
 MAX_AGES = 3
-MAX_AGED_STATES = 5000
 
 _Item = TypeVar("_Item", bound=Hashable)
 _Node = tuple[int, frozenset[int], Clocks]  # a state, its ages, and the held clocks that are due

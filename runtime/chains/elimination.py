@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relc.runtime.arrays import Array
-from relc.runtime.errors import NumericError
+from relc.runtime.errors import Unanswerable
 
 NEGLIGIBLE = 1e-295  # below this a double has begun to lose digits
 OUT_OF_RANGE = "the answer rests on chances below 1e-295, which floating-point numbers cannot hold"
@@ -29,7 +29,7 @@ def stationary_dense(rates: Array) -> Array:
             root_is_trapped = True
         pivots[last] = rates[last, :last].sum()
         if pivots[last] < NEGLIGIBLE:
-            raise NumericError(OUT_OF_RANGE)
+            raise Unanswerable(OUT_OF_RANGE)
         sources, targets = np.flatnonzero(rates[:last, last]), np.flatnonzero(rates[last, :last])
         if len(sources):
             rows, columns = slice(sources[0], sources[-1] + 1), slice(targets[0], targets[-1] + 1)

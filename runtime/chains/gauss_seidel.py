@@ -14,7 +14,8 @@ import numpy as np
 from relc.runtime.arrays import Array
 from relc.runtime.chains.anderson import Anderson
 from relc.runtime.chains.jit import compiled
-from relc.runtime.errors import NotConverged
+from relc.runtime.choice import EDGE
+from relc.runtime.errors import NotConverged, OverBudget
 from relc.runtime.progress import task
 
 _SETTLED, _DISTURBANCE, _RETURNED = 1e-10, 1e-5, 1e-9
@@ -44,7 +45,7 @@ class System(Protocol):
 
 def iterate(system: System, budget: float) -> float:
     """Solves a system in place, from its present state, and returns the relative error."""
-    run, size = _Run(system, budget / system.cost), len(system.time)
+    run, size = _Run(system, budget / EDGE / system.cost), len(system.time)
     with task("Solving") as report:
         while True:
             while (error := run.advance()) > _SETTLED:
@@ -74,7 +75,9 @@ class _Run:
         """A few sweeps, and an estimate of the relative error that remains."""
         system, changes = self._system, self._changes
         if self._sweeps > self._most_sweeps:
-            raise NotConverged(f"the iteration had not converged after {self._sweeps:,} sweeps")
+            raise OverBudget(
+                f"the iteration had not converged after {self._sweeps:,} sweeps; `relc simulate` may serve"
+            )
         # While the shares are still far out, flows are a poor guide to groups, and sweeps get longer to mend them.
         patience = self._patience * (1 if min(changes, default=0) < _NEAR else 2)
         if len(changes) > patience + 2 and min(changes[-patience:]) > min(changes[:-patience]) / 10:

@@ -13,7 +13,7 @@ from relc.runtime.arrays import Array, Indices, totals
 from relc.runtime.chains.compiled_loops import FALLING, inflows
 from relc.runtime.chains.elimination import NEGLIGIBLE, OUT_OF_RANGE
 from relc.runtime.chains.jit import compiled
-from relc.runtime.errors import NumericError, TooMuchFill
+from relc.runtime.errors import TooMuchFill, Unanswerable
 from relc.runtime.progress import task
 
 _MOST_FILL = 200_000_000
@@ -76,12 +76,12 @@ class EliminationPlan:
                     order = np.argsort(np.where(self._position == trapped, size, self._position))
                     return EliminationPlan(*self._edges, order).stationary(rates, may_reorder=False)
                 if trapped >= 0:
-                    raise NumericError(OUT_OF_RANGE)
+                    raise Unanswerable(OUT_OF_RANGE)
                 report(self._work[end - 1] / self.cost)
         # The second time, with as much added to each inflow as could have underflowed.
         found, most = (_weights(factors, size, doubt) for doubt in (0.0, _UNDERFLOW))
         if not np.all(np.abs(most - found) <= 1e-12 * found + 1e-270):
-            raise NumericError(OUT_OF_RANGE)
+            raise Unanswerable(OUT_OF_RANGE)
         return found[self._position]
 
 

@@ -1,80 +1,82 @@
-"""The stationary vector of a large Markov chain, by whichever method should cost least."""
+"""A large Markov chain, for the two methods that find its stationary vector.
 
+Elimination is exact however stiff the chain, but fills in where it is wide. There, iteration does well.
+"""
+
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
-from relc.runtime.arrays import ROUNDING, Array, Indices, Stationary
+from relc.runtime.arrays import Array, Indices
 from relc.runtime.chains.aggregation import FLOOR, SweptChain
 from relc.runtime.chains.compiled_loops import SPLIT, inflows
 from relc.runtime.chains.gauss_seidel import iterate
 from relc.runtime.chains.orders import by_dissection, by_minimum_degree
 from relc.runtime.chains.searches import hubs, levels
 from relc.runtime.chains.sparse_elimination import EliminationPlan
-from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
+from relc.runtime.choice import EDGE, LOAD_SCIPY, LONGEST_WAIT
+from relc.runtime.errors import TooMuchFill, Unanswerable
 
-FULL_BUDGET = 6e10  # edges visited: about a minute
-_USUAL_SWEEPS = 400  # elimination is the first choice if it costs less than these
-_IMPORT = 5e8  # what loading scipy costs
 _WIDE = 8000  # states at one distance from the start; beyond this, elimination is out of the question
+_ROUGH_GUESS = 15.0  # seconds: a guess from the width can be far too high, so a plan is made after this at the latest
 
 
-def stationary_large(size: int, source: Indices, target: Indices, weight: Array, root: int) -> Stationary:
-    """Elimination is exact however stiff the chain, but fills in where it is wide. There, iteration does well.
+class LargeChain:
+    def __init__(self, size: int, source: Indices, target: Indices, weight: Array, root: int) -> None:
+        self._size, self._edges, self._weight, self._root = size, (source, target), weight, root
+        self._plan: EliminationPlan | None = None
 
-    The iteration may spend what elimination would, so a wrong choice at most doubles the time.
-    """
-    chain = SweptChain(inflows(size, source, target, weight, SPLIT))
-    chain.time[root] = 1.0
-    chain.smooth(1, pinned=root)
-    width, usual = _width(chain, root), _USUAL_SWEEPS * chain.cost
-    has_few_edges, guess = len(source) <= 2.5 * size, width**3 / 4 if width else 2 * usual
-    if guess > usual and not has_few_edges:
-        with suppress(NotConverged):
-            return _iterated(chain, min(guess, FULL_BUDGET / 4))
-    plan = None
-    if may_eliminate := width <= _WIDE or has_few_edges:
-        chain.smooth(4)
-        plan = _plan(source, target, by_dissection(size, source, target, int(chain.time.argmax())))
-    # The other order can take very long to find where there are many edges, so there it is the last resort.
-    if has_few_edges and (not plan or plan.cost > _IMPORT + 4 * usual):
-        plans = filter(None, (plan, _plan(source, target, by_minimum_degree(size, source, target))))
-        plan = min(plans, key=lambda plan: plan.cost, default=None)
-    # Sweeps cross a plane grid, with its four edges a state, more slowly than a chain of more dimensions.
-    if not plan or plan.cost > (4 if len(source) < 4.5 * size else 1) * usual:
+    def iterated(self, budget: float) -> tuple[Array, float]:
+        """With its relative error. A later call goes on from where this one stopped."""
+        error = iterate(swept := self._swept, budget)
+        return np.where(swept.time > 1e20 * FLOOR, swept.time, 0), error
+
+    def elimination_costs(self, iteration_cost: float) -> Iterator[float]:
+        """Ever better estimates, each dearer to make than the last. After them all, there is a plan."""
+        width, has_few_edges = self._width(), len(self._weight) <= 2.5 * self._size  # as a queue or a tree has
+        if not has_few_edges:
+            yield min(EDGE * width**3 / 4 if width else 2 * iteration_cost, _ROUGH_GUESS)
+        if width <= _WIDE or has_few_edges:
+            self._swept.smooth(4)
+            self._consider(by_dissection(self._size, *self._edges, int(self._swept.time.argmax())))
+            if not self._plan and not has_few_edges:
+                yield LONGEST_WAIT  # with many edges the other order can take very long to find
+            if not self._plan or (has_few_edges and EDGE * self._plan.cost > LOAD_SCIPY + iteration_cost):
+                self._consider(by_minimum_degree(self._size, *self._edges))
+        if not self._plan:
+            raise TooMuchFill("the chain is too wide to eliminate, and no iteration served; `relc simulate` may")
+        yield EDGE * self._plan.cost
+
+    def eliminated(self) -> Array:
+        assert self._plan
+        del self._swept  # to make room
         try:
-            return _iterated(chain, min(plan.cost, FULL_BUDGET) if plan else FULL_BUDGET)
-        except NotConverged as failure:
-            if not plan and may_eliminate and not has_few_edges:
-                plan = _plan(source, target, by_minimum_degree(size, source, target))
-            if not plan:
-                advice = "and the chain is too wide to eliminate; `relc simulate` may serve"
-                raise NumericError(f"{failure}, {advice}") from None
-    del chain
-    try:
-        weights = plan.stationary(weight)
-    except NumericError:  # which rates underflow depends on the order
-        if not (plan := _plan(source, target, by_minimum_degree(size, source, target))):
-            raise
-        weights = plan.stationary(weight)
-    return Stationary(weights, ROUNDING * np.sqrt(size) / 10, "sparse elimination")
+            return self._plan.stationary(self._weight)
+        except Unanswerable:  # which rates underflow depends on the order
+            self._plan = None
+            self._consider(by_minimum_degree(self._size, *self._edges))
+            if not self._plan:
+                raise
+            return self._plan.stationary(self._weight)
 
+    @cached_property
+    def _swept(self) -> SweptChain:
+        chain = SweptChain(inflows(self._size, *self._edges, self._weight, SPLIT))
+        chain.time[self._root] = 1.0
+        chain.smooth(1, pinned=self._root)
+        return chain
 
-def _width(chain: SweptChain, root: int) -> int:
-    """The most states at one distance from a root: about the size of an elimination's largest front. 0 if unknown."""
-    first, source, _ = chain.edges
-    is_hub = hubs(first, len(chain.time))
-    found, width = levels(first, source, is_hub, np.array([is_hub.argmin() if is_hub[root] else root]), _WIDE)
-    return width if width > _WIDE or len(found) > len(chain.time) / 2 else 0
+    def _width(self) -> int:
+        """The most states at one distance from the root: about the size of the largest front. 0 if unknown."""
+        first, source, _ = self._swept.edges
+        is_hub = hubs(first, self._size)
+        start = is_hub.argmin() if is_hub[self._root] else self._root
+        found, width = levels(first, source, is_hub, np.array([start]), _WIDE)
+        return width if width > _WIDE or len(found) > self._size / 2 else 0
 
-
-def _iterated(chain: SweptChain, budget: float) -> Stationary:
-    error = iterate(chain, budget)
-    time = np.where(chain.time > 1e20 * FLOOR, chain.time, 0)
-    return Stationary(time, error, "Gauss-Seidel iteration")
-
-
-def _plan(source: Indices, target: Indices, order: Indices) -> EliminationPlan | None:
-    with suppress(TooMuchFill):
-        return EliminationPlan(source, target, order)
-    return None
+    def _consider(self, order: Indices) -> None:
+        with suppress(TooMuchFill):
+            plan = EliminationPlan(*self._edges, order)
+            self._plan = min(self._plan or plan, plan, key=lambda plan: plan.cost)

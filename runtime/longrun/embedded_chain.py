@@ -6,23 +6,23 @@ This is the limit theorem of Markov regenerative processes (Çinlar, Introductio
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from relc.runtime.arrays import Array, Indices, Mask, Stationary, totals
-from relc.runtime.chains.elimination import stationary_dense
+from relc.runtime.arrays import Array, Indices, totals
 from relc.runtime.chains.graphs import connected_parts, grouped
-from relc.runtime.errors import NumericError, TooMuchFill
+from relc.runtime.choice import Choice
+from relc.runtime.conservation import check_balance
+from relc.runtime.errors import NotApplicable
 from relc.runtime.periods.common_age import BY_RATE, SubordinatedChain
-from relc.runtime.periods.races import run_clocks
+from relc.runtime.problems import ChainProblem, PeriodProblem, RenewalProblem
 from relc.runtime.process.pauses import balance_around_pauses
 from relc.runtime.process.process import RATE, Balance, Process
 
-_DENSE_STATES = 700  # up to here, dense elimination has finished before compiled loops are loaded
 _RACE_ERROR = 1e-13  # relative, in integrals over several laws
-_SMALL_BLOCK, _LARGEST_BLOCK = 350, 2000
-_MOST_BLOCK_ENTRIES = 20_000_000
+_LARGEST_BLOCK, _MOST_BLOCK_ENTRIES = 2000, 20_000_000  # their work arrays then take about a gigabyte
 _LARGEST_SPARSE_BLOCK, _START_COST = 17_000, 200  # a start of such a block costs as much as that many of another
 
 
@@ -36,46 +36,54 @@ class _Block(NamedTuple):
     moves: Array  # from each start: the mean number of moves along each edge
 
 
-def balance(process: Process) -> Balance:
-    """The balance of a process whose states all reach one another."""
-    if not any(process.clock_sets) or not (timed := process.clocks_in(process.running) > 0).any():
-        time, error, method = _stationary(process.size, process.source, process.target, process.weight, process.start)
-        return Balance(time, time[process.source] * process.weight, error, method)
+def balance(process: Process, choice: Choice) -> Balance:
+    """The balance of a process whose states all communicate."""
+    if not (running := frozenset(process.running_clocks())):
+        return choice.solve(ChainProblem(replace(process, laws=())))
     if len(process.holding_edges()):
         # A clock that runs in none of these states stays paused for good.
-        live = frozenset().union(*(process.clock_sets[k] for k in np.unique(process.running)))
-        process = replace(process, clock_sets=tuple(clocks & live for clocks in process.clock_sets))
+        process = replace(process, clock_sets=tuple(clocks & running for clocks in process.clock_sets))
         if len(process.holding_edges()):
-            return balance_around_pauses(process, balance)
+            found = balance_around_pauses(process, partial(balance, choice=choice))
+            check_balance(process, found)
+            return found
+    return choice.solve(RenewalProblem(process))
 
-    inner = process.clocks_in(process.kept) > 0
-    part = connected_parts(process.size, process.source[inner], process.target[inner])
-    sizes = np.bincount(part)
-    fresh = ~timed
-    fresh[process.target[~inner]] = True
-    is_manageable = sizes.max() <= _LARGEST_BLOCK and sizes @ sizes <= _MOST_BLOCK_ENTRIES
-    if not is_manageable and sizes.max() <= _LARGEST_SPARSE_BLOCK:
+
+def markov_chain(start: Array, source: Indices, target: Indices, weight: Array) -> ChainProblem:
+    """The problem of a chain of rates or chances."""
+    none = np.zeros(max(len(start), len(source)), dtype=np.int8)
+    edges = source, target, none[: len(source)] + RATE, weight, none[: len(source)]
+    return ChainProblem(Process(start, none[: len(start)], *edges, (frozenset(),), ()))
+
+
+class Blocks:
+    """The parts of a process within which clocks keep their ages."""
+
+    def __init__(self, process: Process) -> None:
+        self.timed, self.inner = process.clocks_in(process.running) > 0, process.clocks_in(process.kept) > 0
+        self.part = connected_parts(process.size, process.source[self.inner], process.target[self.inner])
+        self.sizes = np.bincount(self.part)
+        self.fresh = ~self.timed
+        self.fresh[process.target[~self.inner]] = True
         # Where clocks end one by one, the work goes by the starts of a block and not by the square of its size.
-        is_sparse = np.bincount(part[process.source[inner & (process.clock != RATE)]], minlength=len(sizes)) > 0
-        starts = np.where(is_sparse, np.bincount(part[fresh], minlength=len(sizes)) * _START_COST, sizes)
-        is_manageable = (is_sparse | (sizes <= _LARGEST_BLOCK)).all() and sizes @ starts <= _MOST_BLOCK_ENTRIES
-    if (sizes.max() > _SMALL_BLOCK or not is_manageable) and process.clocks_in(process.running).max() == 1:
-        from relc.runtime.longrun.uniformized_periods import balance_by_uniformization
+        ending = self.part[process.source[self.inner & (process.clock != RATE)]]
+        is_sparse = (np.bincount(ending, minlength=len(self.sizes)) > 0) & (self.sizes > _START_COST)
+        starts = np.bincount(self.part[self.fresh], minlength=len(self.sizes)) * _START_COST
+        self._entries = self.sizes @ np.where(is_sparse, np.minimum(starts, self.sizes), self.sizes)
+        self._is_too_wide = (self.sizes > np.where(is_sparse, _LARGEST_SPARSE_BLOCK, _LARGEST_BLOCK)).any()
 
-        try:
-            return balance_by_uniformization(process)
-        except TooMuchFill:
-            if not is_manageable:
-                raise
-    if not is_manageable:
-        raise NumericError(
-            f"clocks can race across at most {_LARGEST_BLOCK:,} states, or {_LARGEST_SPARSE_BLOCK:,} if they end one by"
-            " one from a few starts; `relc simulate` has no limit"
-        )
-    return _balance_of_blocks(process, timed, fresh, inner, list(_blocks(process, timed, fresh, inner, part)))
+    def require_room(self) -> None:
+        if self._is_too_wide or self._entries > _MOST_BLOCK_ENTRIES:
+            raise NotApplicable(
+                f"lets clocks race across at most {_LARGEST_BLOCK:,} states, or {_LARGEST_SPARSE_BLOCK:,} if they end"
+                " one by one from a few starts"
+            )
 
 
-def _balance_of_blocks(process: Process, timed: Mask, fresh: Mask, inner: Mask, blocks: list[_Block]) -> Balance:
+def balance_of_blocks(process: Process, parts: Blocks, choice: Choice) -> Balance:
+    timed, fresh, inner = parts.timed, parts.fresh, parts.inner
+    blocks = list(_blocks(process, parts, choice))
     number = np.cumsum(fresh) - 1
     # A state with no clock keeps its rates as its row, so its weight is its time rather than its visits.
     plain = ~timed[process.source]
@@ -84,7 +92,7 @@ def _balance_of_blocks(process: Process, timed: Mask, fresh: Mask, inner: Mask, 
         rows, columns = np.nonzero(block.moves * ~inner[block.edges])
         entries.append((block.starts[rows], process.target[block.edges][columns], block.moves[rows, columns]))
     source, target, weight = map(np.concatenate, zip(*entries, strict=True))
-    weights, error, method = _stationary(int(fresh.sum()), number[source], number[target], weight, process.start[fresh])
+    weights, _, error, _ = choice.solve(markov_chain(process.start[fresh], number[source], number[target], weight))
 
     time = np.zeros(process.size)
     time[~timed] = weights[number[~timed]]
@@ -94,20 +102,11 @@ def _balance_of_blocks(process: Process, timed: Mask, fresh: Mask, inner: Mask, 
     for block in blocks:
         flow[block.edges] = weights[number[block.starts]] @ block.moves
     is_race = process.clocks_in(process.running).max() > 1
-    return Balance(time, flow, max(error, _RACE_ERROR * is_race), method)
+    return Balance(time, flow, max(error, _RACE_ERROR * is_race))
 
 
-def _stationary(size: int, source: Indices, target: Indices, weight: Array, start: Array) -> Stationary:
-    if size > _DENSE_STATES:
-        from relc.runtime.chains.stationary import stationary_large
-
-        return stationary_large(size, source, target, weight, int(np.argmax(start)))
-    chain = np.zeros((size, size))
-    np.add.at(chain, (source, target), weight)
-    return Stationary(stationary_dense(chain))
-
-
-def _blocks(process: Process, timed: Mask, fresh: Mask, inner: Mask, part: Indices) -> Iterator[_Block]:
+def _blocks(process: Process, parts: Blocks, choice: Choice) -> Iterator[_Block]:
+    timed, fresh, inner, part = parts.timed, parts.fresh, parts.inner, parts.part
     edges_of, members_of = grouped(part[process.source]), grouped(part)
     solved: dict[object, Array] = {}  # a model often repeats one block many times
     for number in np.unique(part[timed]).tolist():
@@ -129,6 +128,7 @@ def _blocks(process: Process, timed: Mask, fresh: Mask, inner: Mask, part: Indic
             links: dict[tuple[int, int, int], float] = defaultdict(float)
             for source, target, cause, weight in zip(*(array.tolist() for array in moves), strict=True):
                 links[source, target, cause] += weight
-            solved[key] = run_clocks(laws, SubordinatedChain(running, links, exits.tolist()), starts.tolist())
+            chain = SubordinatedChain(running, links, exits.tolist())
+            solved[key] = choice.solve(PeriodProblem(laws, chain, starts.tolist()))
         amounts = solved[key][causes, :, np.searchsorted(states, process.source[edges])].T * process.weight[edges]
         yield _Block(states[starts], states, solved[key][BY_RATE], edges, amounts)

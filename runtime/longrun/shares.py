@@ -3,28 +3,20 @@
 import math
 from collections.abc import Callable
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from relc.runtime.arrays import ROUNDING, Array, Indices, Mask, totals
 from relc.runtime.chains.elimination import NEGLIGIBLE
 from relc.runtime.chains.graphs import closed_classes, communicating_classes, grouped, reachable
-from relc.runtime.errors import NumericError
-from relc.runtime.longrun.embedded_chain import balance
+from relc.runtime.errors import Unanswerable
 from relc.runtime.longrun.infinite_means import infinite_waits, while_waiting
-from relc.runtime.process.process import Balance, Process
+from relc.runtime.process.process import Balance, Passage, Process
 
 Solve = Callable[[Process], Balance]  # for a process whose states all communicate
 
 
-class Passage(NamedTuple):
-    mean: float
-    error: float = 0.0  # relative
-    method: str = ""
-
-
-def long_run(process: Process, solve: Solve = balance) -> Balance:
+def long_run(process: Process, solve: Solve) -> Balance:
     """Shares of time, and moves per unit time. Closed classes count by the chance of ending in each."""
     classes = communicating_classes(process.size, process.source, process.target)
     if not classes.any():
@@ -41,12 +33,12 @@ def long_run(process: Process, solve: Solve = balance) -> Balance:
         if number in edges_of:
             shares = _per_unit_time(process.within(classes == number), solve)
             flow[edges_of[number]] = chances[number] * shares.flow
-            roughest = max(roughest, (shares.error, shares.method))
+            roughest = max(roughest, shares.error)
         time[recurrent[members]] = chances[number] * shares.time
-    return Balance(time, flow, *roughest)
+    return Balance(time, flow, roughest)
 
 
-def mean_time_to(process: Process, targets: Mask, solve: Solve = balance) -> Passage:
+def mean_time_to(process: Process, targets: Mask, solve: Solve) -> Passage:
     if not process.start[~targets].any():
         return Passage(0.0)
     before = ~targets[process.source]
@@ -57,18 +49,18 @@ def mean_time_to(process: Process, targets: Mask, solve: Solve = balance) -> Pas
     cycle = process.renewed(passing)
     if any(infinite_waits(cycle)):
         return Passage(math.inf)
-    time, _, error, method, _ = solve(cycle)
+    time, _, error, _ = solve(cycle)
     # The renewal state takes one unit of time for each passage.
     if not time[-1] > NEGLIGIBLE * time.sum():
-        raise NumericError("the mean time is finite, but above 1e295: too large for floating-point numbers")
-    return Passage(float(time[:-1].sum() / time[-1]), error, method)
+        raise Unanswerable("the mean time is finite, but above 1e295: too large for floating-point numbers")
+    return Passage(float(time[:-1].sum() / time[-1]), error)
 
 
 def _chances_of_ending(
     process: Process, classes: Indices, reached: Mask, passing: Mask, solve: Solve
-) -> tuple[Array, tuple[float, str]]:
-    """Each class's chance, and the error and method of finding them."""
-    error, method = ROUNDING, ""
+) -> tuple[Array, float]:
+    """Each class's chance, and the error in finding them."""
+    error = ROUNDING
     chances = totals(classes, np.where(passing, 0, process.start), int(classes.max()) + 1)
     closed = np.unique(classes[reached & ~passing])
     if len(closed) == 1:
@@ -77,19 +69,19 @@ def _chances_of_ending(
         targets = process.target[passing[process.source]]
         cycle = process.renewed(passing)
         if any(infinite_waits(cycle)):
-            raise NumericError("a clock of infinite mean runs before the process settles in one of several classes")
-        time, flow, error, method, _ = solve(cycle)
+            raise Unanswerable("a clock of infinite mean runs before the process settles in one of several classes")
+        time, flow, error, _ = solve(cycle)
         if not time[-1] > NEGLIGIBLE * time.sum():
-            raise NumericError("the time to reach a closed class is too large for floating-point numbers")
+            raise Unanswerable("the time to reach a closed class is too large for floating-point numbers")
         ending = np.where(passing[targets], 0, flow[: len(targets)] / time[-1])
         chances += totals(classes[targets], ending, len(chances))
-    return chances, (error, method)
+    return chances, error
 
 
 def _per_unit_time(process: Process, solve: Solve) -> Balance:
     waits = list(islice(infinite_waits(process), 2))
     if len(waits) > 1:
-        raise NumericError(
+        raise Unanswerable(
             "the process waits for a clock of infinite mean in several places, so its long-run shares need not settle;"
             " ask for `probability` or `time_in` at a finite time"
         )
@@ -98,8 +90,8 @@ def _per_unit_time(process: Process, solve: Solve) -> Balance:
         found, time, flow = _per_unit_time(waiting, solve), np.zeros(process.size), np.zeros(len(edges))
         time[states], flow[edges] = found.time, found.flow
         return found._replace(time=time, flow=flow)
-    time, flow, error, method, _ = solve(process)
+    time, flow, error, _ = solve(process)
     total = time.sum()
     if not total > 0:
-        raise NumericError("the process moves for ever without time passing, on clocks that take no time")
-    return Balance(time / total, flow / total, error, method)
+        raise Unanswerable("the process moves for ever without time passing, on clocks that take no time")
+    return Balance(time / total, flow / total, error)

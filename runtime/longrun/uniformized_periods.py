@@ -6,7 +6,6 @@ The iteration never writes the embedded chain down. See German, Performance Anal
 """
 
 import math
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -19,10 +18,11 @@ from relc.runtime.chains.aggregation import FLOOR, SweptChain
 from relc.runtime.chains.compiled_loops import ALL, SPLIT, Inflows, inflows, sweep_entries, sweep_periods
 from relc.runtime.chains.gauss_seidel import iterate
 from relc.runtime.chains.graphs import sparse_matrix
-from relc.runtime.chains.stationary import FULL_BUDGET, stationary_large
-from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
+from relc.runtime.choice import EDGE, Choice
+from relc.runtime.errors import OverBudget, TooMuchFill
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import refine_until_stable
+from relc.runtime.longrun.embedded_chain import markov_chain
 from relc.runtime.poisson import mixed_poisson
 from relc.runtime.process.process import RATE, Balance, Process
 from relc.runtime.process.race import typical_time
@@ -31,24 +31,28 @@ _MOST_VISITS = 160_000_000  # states × jumps
 _MOST_ENTRIES = 40_000_000
 _TRUNCATION = 1e-10
 _ROUNDING = 2e-15  # in one jump
-_TRIAL_SWEEPS = 4
+_TRIAL_SWEEPS, _FEWEST_SWEEPS = 4, 30
+_TOO_BUSY = (
+    "too much happens within one run of a clock, for a model of this size;"
+    " an `erlang` law with few stages, or `relc simulate`, may serve"
+)
 _SEED = 1e-280  # in every state, so that no order of passes can wipe the start out
 
 
-def balance_by_uniformization(process: Process) -> Balance:
-    """The balance of a process with one clock a state, whose states all communicate."""
+def balance_by_uniformization(process: Process, budget: float, choice: Choice | None) -> Balance:
+    """For one clock a state. With a choice of how to solve the embedded chain, that is written down."""
     moves = _UniformizedMoves(process)
     count = moves.first_guess()
     system = None
     while count * process.size <= _MOST_VISITS:
+        if (cost := _FEWEST_SWEEPS * count * process.size * EDGE) > budget:
+            raise OverBudget(_TOO_BUSY, cost)
         system = _System(moves, count, system)
-        if (balance := system.solve()) and system.truncation(is_solved=True) < _TRUNCATION:
+        balance = system.through_embedded_chain(choice) if choice else system.iterated(budget)
+        if balance and system.truncation(is_solved=True) < _TRUNCATION:
             return balance
         count = 8 * math.ceil(count / 8 * (1.25 if count < 100 else 2))
-    raise TooMuchFill(
-        "too much happens within one run of a clock, for a model of this size;"
-        " an `erlang` law with few stages, or `relc simulate`, may serve"
-    )
+    raise TooMuchFill(_TOO_BUSY)
 
 
 class _UniformizedMoves:
@@ -137,14 +141,10 @@ class _System:
         self.time = self.amounts[: process.size]
         self.cost = (len(process.source) + count * (process.size + len(moves.aged[0]) / 3)) + 20_000
 
-    def solve(self) -> Balance | None:
+    def iterated(self, budget: float) -> Balance | None:
         """None as soon as it is clear that there are too few jumps."""
         process, moves = self._process, self._moves
         root = int(moves.fresh[1][np.argmax(process.start[moves.fresh[1]])])
-        # Where aged moves lead one way, as in a queue, the embedded chain is sparse enough to write down.
-        if len(moves.aged[0]) <= 1.2 * process.size:
-            with suppress(TooMuchFill):
-                return self._through_embedded_chain(root)
         if not self.time.any():
             # A pinned start must reach its neighbours on both sides, before it is freed.
             self._pass(-moves.direction, root)
@@ -153,15 +153,10 @@ class _System:
         self.sweep(_TRIAL_SWEEPS)
         if self.truncation() > _TRUNCATION:
             return None
-        try:
-            return self._balance(iterate(self, FULL_BUDGET), "Gauss-Seidel iteration")
-        except NotConverged as failure:
-            with suppress(TooMuchFill):
-                return self._through_embedded_chain(root)
-            raise NumericError(f"{failure}; `relc simulate` may serve") from None
+        return self._balance(iterate(self, budget))
 
-    def _balance(self, error: float, method: str) -> Balance:
-        return Balance(self.time, self.flow(), max(error, _TRUNCATION), method)
+    def _balance(self, error: float) -> Balance:
+        return Balance(self.time, self.flow(), max(error, _TRUNCATION))
 
     def sweep(self, count: int) -> None:
         if self._flows:
@@ -218,7 +213,7 @@ class _System:
         for jump in range(1, self._visits.shape[1]):
             self._visits[:, jump] = here = forward @ here
 
-    def _through_embedded_chain(self, root: int) -> Balance:
+    def through_embedded_chain(self, choice: Choice) -> Balance:
         moves, size = self._moves, self._process.size
         timed = moves.law >= 0
         origins, entered, weights = moves.fresh
@@ -237,8 +232,8 @@ class _System:
         data, row, column = (np.concatenate([getattr(p, field) for p in pieces]) for field in ("data", "row", "col"))
         amounts = sparse_matrix(data, row, column, (len(starts), 2 * size))
         chain = (amounts @ sparse_matrix(weights, origins, number[entered], (2 * size, len(starts)))).tocoo()
-        found = stationary_large(len(starts), chain.row, chain.col, chain.data, int(number[root]))
-        self.amounts[:] = found.weights @ amounts
-        self._visits[starts, 0] = found.weights * timed[starts]
+        found = choice.solve(markov_chain(self._process.start[starts], chain.row, chain.col, chain.data))
+        self.amounts[:] = found.time @ amounts
+        self._visits[starts, 0] = found.time * timed[starts]
         self._propagate()
-        return self._balance(found.error, found.method)
+        return self._balance(found.error)

@@ -16,7 +16,7 @@ import numpy as np
 from relc.runtime.arrays import Array, Real
 from relc.runtime.chains.elimination import block_inverse
 from relc.runtime.chains.propagator import stochastic_square, total_rates, with_exit_state
-from relc.runtime.errors import NumericError
+from relc.runtime.errors import NumericError, Unanswerable
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import LONGEST_TIME, refine_until_stable
 from relc.runtime.periods.exponentials import BATCH_REACH, batched_exponentials, weighted_exponentials
@@ -76,7 +76,7 @@ def require_exit(rates: Array, exits: Array, starts: Sequence[int], fault: str =
     for point in np.ndindex(exits.shape[:-1]):
         far = np.array([LONGEST_TIME * 1e-50])
         if weighted_exponentials(rates[point], exits[point], starts, far, np.ones(1))[0].max() > 1e-290:
-            raise NumericError(f"a clock's law has {fault}, and nothing else is sure to end the wait for it")
+            raise Unanswerable(f"a clock's law has {fault}, and nothing else is sure to end the wait for it")
 
 
 def _period_sums(law: Law, rates: Array, exits: Array, starts: Sequence[int]) -> Array:

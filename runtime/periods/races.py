@@ -11,31 +11,20 @@ from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import piecewise_rule, refine_until_stable
 from relc.runtime.periods.common_age import Integration, SubordinatedChain, integrate_period
+from relc.runtime.periods.conservation import check_period
 from relc.runtime.periods.exponentials import weighted_exponentials
 from relc.runtime.periods.one_clock import period, period_moments, require_exit
 
-_LONG_RACE = 12  # with more states, uniformization is faster than collocation
-
-
-def run_clocks(laws: Sequence[Law], chain: SubordinatedChain, starts: Sequence[int]) -> Array:
-    """`[cause, start, state]` at one point: the chance that each clock ends in each state, and last the mean times.
-
-    Clocks that end at the same instant do so in random order.
-    """
-    if len(laws) == 1:
-        return np.array(period(laws[0], *chain_arrays(chain), starts))
-    if len(chain.exits) > _LONG_RACE and all(len(clocks) == len(laws) for clocks in chain.running) and not tied(laws):
-        return _uniformized_race(laws, *chain_arrays(chain), starts)
-    return integrate_period(laws, Integration(chain, starts, takes_ties=True))[..., 0]
-
 
 def race_amounts(laws: Sequence[Law], chain: SubordinatedChain, power: int = 0) -> Array:
-    """The same from the first state, as `[cause, state]` and then any batch. It refuses clocks that end together.
+    """From the first state: the chance that each clock ends in each state, and last the mean times.
 
-    With power 1, each chance and each instant is weighted by the time at which it falls.
+    They are `[cause, state]` and then any batch. It refuses clocks that end together. With power 1, each chance and
+    each instant is weighted by the time at which it falls.
     """
     batch = np.broadcast_shapes(chain.batch, *(law.batch for law in laws))
-    return integrate_period(laws, Integration(chain, [0], power)).reshape(len(laws) + 1, -1, *batch)
+    amounts = integrate_period(laws, Integration(chain, [0], power)).reshape(len(laws) + 1, -1, *batch)
+    return amounts if power else _conserved(laws, chain, amounts)
 
 
 def one_clock_amounts(law: Law, chain: SubordinatedChain, power: int = 0) -> Array:
@@ -48,6 +37,13 @@ def one_clock_amounts(law: Law, chain: SubordinatedChain, power: int = 0) -> Arr
     for point in np.ndindex(batch) if power else ():
         rows = period_moments(law.at(*point) if point else law, rates[point], exits[point], [0])
         amounts[:, :, *point] = np.concatenate(rows)
+    return amounts if power else _conserved([law], chain, amounts)
+
+
+def _conserved(laws: Sequence[Law], chain: SubordinatedChain, amounts: Array) -> Array:
+    entries = np.zeros((len(chain.exits), *[1] * (amounts.ndim - 2)))
+    entries[0] = 1
+    check_period(laws, chain, amounts, entries)
     return amounts
 
 
@@ -62,7 +58,7 @@ def chain_arrays(chain: SubordinatedChain, batch: tuple[int, ...] = ()) -> tuple
     return rates, exits
 
 
-def _uniformized_race(laws: Sequence[Law], rates: Array, exits: Array, starts: Sequence[int]) -> Array:
+def uniformized_race(laws: Sequence[Law], rates: Array, exits: Array, starts: Sequence[int]) -> Array:
     fastest = float(total_rates(rates, exits).max())
     if sum(law.tail_index for law in laws) < 1.1:  # the mean time to the first end is infinite, or barely finite
         require_exit(rates, exits, starts)

@@ -96,7 +96,7 @@ def balance_around_pauses(process: Process, solve: Callable[[Process], Balance])
         stay = stays[int(process.target[edge])]
         time += flow[edge] * stay.time
         flow += flow[edge] * stay.flow
-    return Balance(time, flow, outer.error, outer.method)
+    return Balance(time, flow, outer.error)
 
 
 def _pause(process: Process, paused: Mask, entry: int, solve: Callable[[Process], Balance]) -> Balance:

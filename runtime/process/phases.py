@@ -1,11 +1,12 @@
 """The method of stages: writes phase-type clocks out as states (Cox, 1955; Neuts, 1981)."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from relc.runtime.arrays import Array, Indices
+from relc.runtime.arrays import Array, Indices, totals
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law
 from relc.runtime.process.process import RATE, Process, Reduced
@@ -21,6 +22,20 @@ def is_phase_type(law: Law) -> bool:
 def stage_count(law: Law) -> int:
     """0 if the law is not of phase type."""
     return sum(stages for _, stages, _ in law.erlang_branches() or ())
+
+
+def extent_in_stages(process: Process) -> tuple[float, float, float] | None:
+    """About the states, the edges and the fastest total rate with all stages written out. None if they cannot be."""
+    clocks, by_rate = process.running_clocks(), process.clock == RATE
+    if not all(is_phase_type(process.laws[clock]) for clock in clocks):
+        return None
+    rates = totals(process.source, process.weight * by_rate if clocks else process.weight, process.size)
+    if not clocks:
+        return process.size, len(process.source), float(rates.max())
+    alive, sets = clocks_alive(process)
+    copies = np.array([math.prod(float(stage_count(process.laws[clock])) for clock in each) for each in sets])[alive]
+    speeds = (max(speed for _, _, speed in process.laws[clock].erlang_branches() or ()) for clock in clocks)
+    return float(copies.sum()), float(copies[process.source].sum()), float(rates.max() + sum(speeds))
 
 
 def expand_phases(reduced: Reduced, clocks: Iterable[int]) -> Reduced:

@@ -8,7 +8,7 @@ import numpy as np
 
 from relc.runtime.arrays import ROUNDING, Array, Indices, Mask
 from relc.runtime.chains.graphs import reachable
-from relc.runtime.errors import TiedClocks
+from relc.runtime.errors import EntangledClocks, TiedClocks
 from relc.runtime.laws import Law
 
 RATE = -1  # in place of a clock
@@ -49,6 +49,15 @@ class Process:
         pairs = np.flatnonzero(np.bincount(codes)) if count < 1000 else np.unique(codes)
         passing = [code for code in pairs.tolist() if test(*(self.clock_sets[k] for k in divmod(code, count)))]
         return np.isin(codes, passing) if passing else np.zeros(len(codes), dtype=bool)
+
+    def running_clocks(self) -> list[int]:
+        used = np.flatnonzero(np.bincount(self.running)) if any(self.clock_sets) else ()
+        return sorted(set().union(*(self.clock_sets[position] for position in used)))
+
+    def ends_one_by_one(self) -> bool:
+        """Whether some clocks go on when another that ran with them has stopped."""
+        running = self.running[self.source]
+        return bool(self.for_pairs(self.kept, running, lambda kept, runs: bool(kept) and kept < runs).any())
 
     def holding_edges(self) -> Indices:
         """The edges after which a clock is paused."""
@@ -141,8 +150,12 @@ class Balance(NamedTuple):
     time: Array  # spent in each state
     flow: Array  # moves along each edge
     error: float = ROUNDING  # relative, in each amount
-    method: str = ""
     alternatives: "tuple[Alternative, ...]" = ()  # how far anything computed from these differs is a further error
+
+
+class Passage(NamedTuple):
+    mean: float
+    error: float = 0.0  # relative
 
 
 class Alternative(NamedTuple):
@@ -168,11 +181,13 @@ class Reduced(NamedTuple):
     process: Process
     state_origin: Indices  # for each state, the original one
     edge_origin: Indices  # for each edge, the original one, or -1 for a step from stage to stage
-    method: str
+    description: str = ""  # of what was done to it, for the reader
+    tangle: EntangledClocks | None = None  # in the original states: why its clocks have no common ages
 
     def then(self, process: Process, states: Indices, edges: Indices) -> "Reduced":
         """A further process, whose states and edges stand for those given of this one."""
-        return Reduced(process, self.state_origin[states], np.append(self.edge_origin, -1)[edges], self.method)
+        origins = self.state_origin[states], np.append(self.edge_origin, -1)[edges]
+        return Reduced(process, *origins, self.description, self.tangle)
 
     def reachable_part(self) -> "Reduced":
         process = self.process

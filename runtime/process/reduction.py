@@ -15,28 +15,36 @@ from relc.runtime.periods.common_age import LARGEST_CYCLE
 from relc.runtime.periods.races import can_win, tied
 from relc.runtime.process.pauses import unfold_pauses
 from relc.runtime.process.phases import expand_phases, is_phase_type, stage_count
-from relc.runtime.process.process import RATE, Process
-from relc.runtime.process.process import Reduced as Reduced
+from relc.runtime.process.process import RATE, Process, Reduced
 
 _LARGE, _FEW_STAGES = 2000, 10  # a model this large solves faster with so few stages written out
 _FEW_CLOCKS = 50  # writing out each takes a pass over the whole model
 
 
 def reduce(process: Process) -> Reduced:
-    """An error about clocks names a state of the process that was passed in."""
+    """Where that cannot be done, the result has a `tangle`, and as few clocks as may be."""
+    try:
+        return _with_common_ages(process)
+    except EntangledClocks as tangle:
+        return _with_fewest_clocks(process)._replace(tangle=tangle.with_traceback(None))
+
+
+def _with_common_ages(process: Process) -> Reduced:
     reduced = _with_rates(process)
     process = reduced.process
     if not process.clocks_in(process.running).any():
-        return reduced._replace(method="Markov chain")
+        return reduced._replace(description="Markov chain")
     possible = np.flatnonzero(_possible_edges(process))
     reduced = reduced.then(process.with_edges(possible).with_true_ages(), reduced.state_origin, possible)
     has_few_stages = all(0 < stage_count(law) <= _FEW_STAGES for law in process.laws)
     if process.size > _LARGE and has_few_stages and len(process.laws) <= _FEW_CLOCKS:
         with suppress(NumericError):  # too many states
             running = frozenset().union(*process.clock_sets)
-            return expand_phases(reduced, sorted(running))._replace(method="Markov chain, phase-type clocks expanded")
+            return expand_phases(reduced, sorted(running))._replace(
+                description="Markov chain, phase-type clocks expanded"
+            )
     if process.clocks_in(process.running).max() == 1 and not len(process.holding_edges()):
-        return reduced._replace(method="regenerative points")
+        return reduced._replace(description="regenerative points")
 
     reduced, steps = reduced.reachable_part(), {}
     while True:
@@ -51,20 +59,20 @@ def reduce(process: Process) -> Reduced:
             steps["phase-type clocks expanded"] = True
     counts = reduced.process.clocks_in(reduced.process.running)
     steps |= {"racing clocks": counts.max() > 1, "paused clocks": len(reduced.process.holding_edges()) > 0}
-    method = ["regenerative points" if counts.any() else "Markov chain", *(step for step in steps if steps[step])]
-    return reduced._replace(method=", ".join(method))
+    words = ["regenerative points" if counts.any() else "Markov chain", *(step for step in steps if steps[step])]
+    return reduced._replace(description=", ".join(words))
 
 
-def with_fewest_clocks(process: Process) -> Reduced:
+def _with_fewest_clocks(process: Process) -> Reduced:
     """For the method of ages: exponential clocks are rates, and those of a few stages are written out."""
     reduced = _with_rates(process).reachable_part()
-    running = frozenset().union(*(reduced.process.clock_sets[k] for k in np.unique(reduced.process.running)))
-    return expand_phases(reduced, [c for c in sorted(running) if 0 < stage_count(process.laws[c]) <= _FEW_STAGES])
+    running = reduced.process.running_clocks()
+    return expand_phases(reduced, [c for c in running if 0 < stage_count(process.laws[c]) <= _FEW_STAGES])
 
 
 def _with_rates(process: Process) -> Reduced:
     states, edges = np.arange(process.size, dtype=np.int32), np.arange(len(process.source), dtype=np.int32)
-    return Reduced(_exponential_clocks_as_rates(process), states, edges, "")
+    return Reduced(_exponential_clocks_as_rates(process), states, edges)
 
 
 def _exponential_clocks_as_rates(process: Process) -> Process:

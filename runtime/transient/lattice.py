@@ -34,7 +34,7 @@ def common_unit(times: Iterable[float]) -> Fraction:
 
 def fits_lattice(process: Process) -> bool:
     """Whether all the clocks take fixed times, and none is held or started by a rate, and their ticks are few."""
-    parts = [part for clock in running_clocks(process) for _, part in process.laws[clock].components()]
+    parts = [part for clock in process.running_clocks() for _, part in process.laws[clock].components()]
     if process.size > _MOST_STATES or not all(part.is_fixed and part.mean > 0 for part in parts):
         return False
     starting = process.clocks_in(process.kept) < process.clocks_in(process.running[process.target])
@@ -45,11 +45,6 @@ def fits_lattice(process: Process) -> bool:
     except TooMuchFill:
         return False
     return True
-
-
-def running_clocks(process: Process) -> list[int]:
-    used = np.flatnonzero(np.bincount(process.running))
-    return sorted(set().union(*(process.clock_sets[position] for position in used)))
 
 
 class LatticeChain:
@@ -80,7 +75,7 @@ class _Ticks:
 
     def __init__(self, process: Process, rewards: Rewards) -> None:
         self._process, self._rewards = process, rewards
-        atoms = {clock: process.laws[clock].atoms for clock in running_clocks(process)}
+        atoms = {clock: process.laws[clock].atoms for clock in process.running_clocks()}
         self.tick = common_unit(time for own in atoms.values() for time in own)
         self._lives = {
             clock: [(int(as_fraction(time) / self.tick), chance) for time, chance in own.items()]

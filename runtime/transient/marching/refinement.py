@@ -9,7 +9,8 @@ import numpy as np
 
 from relc.runtime.arrays import Array
 from relc.runtime.chains.graphs import reachable
-from relc.runtime.errors import NotConverged, NumericError, TooMuchFill
+from relc.runtime.choice import EDGE, PATIENCE
+from relc.runtime.errors import NotConverged, NumericError, OverBudget, TooMuchFill
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.process.race import as_fraction, typical_time
 from relc.runtime.progress import Report, task
@@ -27,14 +28,13 @@ _MOST_HALVINGS = 10
 _FEWEST_CELLS, _MOST_CELLS = 8, 10**12  # the rounding of more would leave no digit
 _NEGLIGIBLE = (1e-18, 1e-21, 1e-24, 1e-28, 1e-32, 1e-40, 1e-50, 1e-80, 1e-160, 1e-290)  # few, so that times share grids
 _INVISIBLE = 1e-270  # an error that leaves a 0 exact, as far as doubles can tell
-BUDGET = 1e11  # multiplications along edges: about two minutes
 
 
 class MarchingProcess:
-    """A process whose clocks are never held. Each time asked may cost `effort` times the usual budget."""
+    """A process whose clocks are never held, and stop together."""
 
-    def __init__(self, process: Process, rewards: Rewards, effort: float = 1.0) -> None:
-        self._allowance = effort * BUDGET
+    def __init__(self, process: Process, rewards: Rewards) -> None:
+        self._thrift = 1.0
         self._counts_ends = counts_ends(rewards)
         self._levels = np.unique(rewards[reachable(process.source, process.target, process.start > 0), RATE])
         process, sides = with_tally(process, rewards)
@@ -45,22 +45,23 @@ class MarchingProcess:
         self._widest = as_fraction(min(filter(None, map(typical_time, laws)), default=1.0))
         self._lattice = common_unit(time for law in laws for time in law.breaks)
 
-    def shares(self, t: float, is_cumulative: bool) -> Shares:
+    def shares(self, t: float, is_cumulative: bool, budget: float) -> Shares:
         whole = t if is_cumulative else 1.0
         if len(self._levels) == 1 and not self._counts_ends:
             return Shares(whole * float(self._levels[0]), whole * float(1 - self._levels[0]), 0.0)
-        best, obstacle = Shares(0.0, 0.0, math.inf), "the curve jumps or ripples too finely"
+        best, obstacle = Shares(0.0, 0.0, math.inf), NumericError("the curve jumps or ripples too finely")
         with task("Stepping through time") as report:
             try:
-                for found in self._estimates(as_fraction(t), is_cumulative, _Budget(self._allowance, report)):
+                allowance = _Budget(budget / EDGE * self._thrift, report)
+                for found in self._estimates(as_fraction(t), is_cumulative, allowance):
                     best = min(best, found, key=lambda shares: shares.error)
                     if best.error <= _TARGET * min(best.inside, best.outside):
                         break
-            except TooMuchFill as failure:
-                obstacle = str(failure)
-                self._allowance /= 2  # or a sweep would wait as long at each of its points
+            except (TooMuchFill, OverBudget) as failure:
+                obstacle = failure
+                self._thrift /= 2 if budget >= PATIENCE else 1  # or a sweep would wait as long at each of its points
         if not best.error <= _USELESS * (max(1, best.inside) if self._counts_ends else whole):
-            raise NumericError(
+            raise type(obstacle)(
                 f"time {t:g} is out of reach, since {obstacle}; `relc simulate` can estimate this measure"
             )
         return best
@@ -118,7 +119,7 @@ class _Budget:
 
     def foresee(self, cost: float) -> None:
         if cost > self._left:
-            raise TooMuchFill("the steps to it would take too long")
+            raise OverBudget("the steps to it would take too long")
 
     def spend(self, cost: float, progress: float) -> None:
         self._left -= cost

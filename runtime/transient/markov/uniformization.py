@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from relc.runtime.arrays import Array, totals
-from relc.runtime.errors import NumericError
+from relc.runtime.errors import NumericError, OverBudget
 from relc.runtime.poisson import poisson_weights, with_tails
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.progress import task
@@ -20,8 +20,6 @@ from relc.runtime.transient.rewards import Rewards, Shares, both_sides
 _GOAL, _FLOOR = 1e-10, 4e-15  # for the drift still to come, and what rounding leaves of one step's
 _ROUNDING = 1e-15  # in each step
 _INVISIBLE = 1e-280  # a chance that has begun to lose its digits
-_BUDGET = 1e11  # edges visited: about a minute
-_NEAR, _BRIEF = 8000, 600  # steps: so many cost no more than another method; so many are worth trying to settle in
 
 
 class SparseChain:
@@ -36,17 +34,11 @@ class SparseChain:
         # After each step: live inside, live outside, arrived inside, arrived outside.
         first = [both_sides(rewards) @ (process.start * kind) for kind in (self._live, ~self._live)]
         self._history = [np.concatenate(first)]
-        self._cost = len(process.source) + 4 * process.size + 10_000  # of a step
         self._step = CompiledStep(process, self._pace, stay, rewards[:, RATE])
 
-    def can_reach(self, t: float) -> bool:
-        return self._pace * t * self._cost < _BUDGET
-
-    def shares_if_near(self, t: float, is_cumulative: bool) -> Shares:
-        return self.shares(t, is_cumulative, 2 * _NEAR if self._pace * t <= _NEAR else _BRIEF)
-
-    def shares(self, t: float, is_cumulative: bool, most_steps: float = math.inf) -> Shares:
-        mean, most_steps = self._pace * t, min(most_steps, _BUDGET / self._cost)
+    def shares(self, t: float, is_cumulative: bool, most_steps: float) -> Shares:
+        """A later call goes on from the steps that this one took."""
+        mean = self._pace * t
         if not mean < 1e300:
             raise NumericError("a rate times the time is beyond the range of floating-point numbers")
         with task("Stepping through time") as report:
@@ -60,7 +52,7 @@ class SparseChain:
                     error = smaller * (1e-13 + _ROUNDING * known + relative * to_come) + (truncation if smaller else 0)
                     return Shares(float(sides[0]), float(sides[1]), error)
                 if known > most_steps:
-                    raise NumericError(
+                    raise OverBudget(
                         f"this time is {mean:,.0f} steps away, and the chain had not settled after {known:,};"
                         " `relc simulate` can estimate it"
                     )

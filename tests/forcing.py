@@ -1,0 +1,27 @@
+"""Ways to have one method of the table answer."""
+
+import relc
+from relc.compiler.numeric.engine import Engines
+from relc.compiler.point.values import Values
+from relc.dsl.syntax import Label
+from relc.runtime.choice import Choice
+from relc.runtime.methods import METHODS
+
+
+def choice(method=None, without=(), **options):
+    return Choice(METHODS, method, frozenset(row for row in METHODS if row.name in without), **options)
+
+
+def engine_of(text, chosen):
+    structure = relc.loads(text)._structure
+    return Engines(structure, chosen).at(Values(structure.model))
+
+
+def curves_of(text, chosen):
+    """The solver over time of the label `chosen`."""
+    engine = engine_of(text, chosen)
+    return engine.transient(engine.space.mask(Label("chosen")), None, None)
+
+
+def used(solver):
+    return {row.name for row in solver._choice.used}
