@@ -1,10 +1,11 @@
 """Text and documents for plain pdflatex. Whatever it cannot set appears as its code point."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from relc.compiler.symbolic.equations import Equation, Section
-from relc.render.latex_math import LINE_WIDTH, equation_lines, math_letter
+from relc.render.equation_grid import equation_grid
+from relc.render.latex_math import math_letter
 
 PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \usepackage[T1]{fontenc}
@@ -14,7 +15,11 @@ PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{4pt}
 \raggedright
+% A line of an equation, in a share of the page's width; and the equation's number.
+\newcommand{\display}[3]{\makebox[#1\linewidth][l]{\quad$\displaystyle #2$\hfill#3}\ignorespaces}
+\newcommand{\numbered}{\stepcounter{equation}(\theequation)}
 """
+_TEXT_WIDTH = 47.2  # em
 _LONGEST_WORD = 20  # characters with no chance of a line break
 _SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -87,20 +92,28 @@ def _escaped(character: str) -> str:
     return f"{{\\scriptsize[U+{ord(character):04X}]}}"
 
 
-def equation_latex(equation: Equation, width: float = LINE_WIDTH) -> str:
-    return "\n".join(
-        f"\\hspace*{{{4 if number else 1}em}}\\mbox{{$\\displaystyle {line}$}}\\par"
-        for number, line in enumerate(equation_lines(equation, width))
-    )
+def equations_latex(equations: Sequence[Equation]) -> str:
+    across, rows = equation_grid(equations, _TEXT_WIDTH)
+
+    def display(lines: list[str], columns: int) -> str:
+        start = f"\\display{{{1000 * columns // across / 1000:g}}}{{"
+        return start + f"}}{{}}\\par\n{start}\\qquad\\quad ".join(lines) + r"}{\numbered}"
+
+    return "\n".join("\n".join(display(lines, columns) for _, lines, columns in row) + r"\par" for row in rows)
 
 
-def sections_latex(sections: Iterable[Section], width: float = LINE_WIDTH) -> str:
+def sections_latex(sections: Iterable[Section]) -> str:
     lines = []
     for section in sections:
         lines.append(f"\\section{{{escape(section.title)}}}")
-        for part in section.parts:
-            lines.append(equation_latex(part, width) if isinstance(part, Equation) else escape(part) + r"\par")
+        for part in section.paragraphs():
+            lines.append(paragraph_latex(escape(part)) if isinstance(part, str) else equations_latex(part))
     return "\n".join(lines) + "\n"
+
+
+def paragraph_latex(latex: str) -> str:
+    """Words that lead into equations stay on their page."""
+    return latex + r"\par" + r"\nobreak" * (not latex.endswith("."))
 
 
 def document(title: str, body: str) -> str:

@@ -157,8 +157,8 @@ def _pieces(node: Expr) -> list[Fragment]:
             symbol = _scripted(_word(stem), _word(index))
             return _applied(symbol, *arguments) if arguments else symbol
         case Derivative(function, variable, is_partial):
-            sign = Fragment(r"\partial" if is_partial else r"\mathrm{d}", 0.6)
-            return [_stacked([sign, *_pieces(function)], [sign, *_pieces(variable)])]
+            d = Fragment(r"\partial" if is_partial else r"\mathrm{d}", 0.6)
+            return [_stacked([d, *_pieces(function)], [d, *_pieces(variable)])]
         case Impulse(place):
             return _applied(_word("δ"), place)
         case Unary(sign):

@@ -7,6 +7,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,10 @@ def draw_lines(chart: LineChart) -> Figure:
         if index + columns >= count:
             axes.set_xlabel(wrapped_text(chart.x_label, 80 if count == 1 else 44))
     if entries:
-        figure.legend([handles[label] for label in entries], entries.values(), loc="outside upper center", ncols=across)
+        # matplotlib fills one column after another, but a legend is read along its rows.
+        order = [label for column in range(across) for label in list(entries)[column::across]]
+        lines, texts = [handles[label] for label in order], [entries[label] for label in order]
+        figure.legend(lines, texts, loc="outside upper center", ncols=across)
     fix_layout(figure)
     for axes, marked in zip(figure.axes, crossings, strict=True):
         label_crossings(axes, marked)
@@ -225,7 +229,10 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def fix_layout(figure: Figure) -> None:
-    """Lays out once and for all: done again at each saving, it would move things a little each time."""
+    """Letters the panels, and lays out for good: done again at each saving, it would move things a little."""
+    for letter, axes in zip(ascii_lowercase, figure.axes if len(figure.axes) > 1 else (), strict=False):
+        title = axes.get_title()
+        axes.set_title(f"({letter}) {title}".strip(), loc="center" if title else "left", fontsize=10)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
 

@@ -1,6 +1,5 @@
 """The whole study of a model, gathered into one document and written as HTML, Word or LaTeX."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -11,19 +10,19 @@ from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import solve_with
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
-from relc.dsl.model import PROFIT, Clock, CutoffSpec, FigureSpec, Parameter
+from relc.dsl.model import PROFIT, Clock, CutoffSpec, DesignSpec, FigureSpec, Parameter, StudySpec
 from relc.dsl.printer import show
 from relc.dsl.source import Span
 from relc.dsl.suggested_measures import no_measures
 from relc.render.diagrams.diagram import draw
 from relc.render.output import PathLike, check_place, format_of, write_files
 from relc.render.reports.description import claim_blocks, model_tables
-from relc.render.reports.document import Block, Chapter, Document, Heading, Notice, Picture, section_blocks
+from relc.render.reports.document import Block, Chapter, Document, Notice, Picture, or_explain, plain
 from relc.render.reports.typesetting import Typesetting
 from relc.render.tables import SHOWN_DIGITS, check_digits
-from relc.results.derivation import Derivation
+from relc.reporting.formulas import formula_chapters
 from relc.results.solution import Solution
-from relc.studies.declared import run_cutoff, run_figure
+from relc.studies.declared import run_cutoff, run_design, run_figure
 from relc.studies.sensitivity import Sensitivity
 from relc.version import VERSION
 
@@ -33,12 +32,12 @@ _MOST_BARS = 8
 _MOST_STATES_TO_DIFFERENTIATE = 10_000  # every parameter needs several solutions
 
 
-def write_report(structure: Structure, path: PathLike, digits: int | None = None) -> tuple[Diagnostic, ...]:
-    """Returns the warnings, the model's own among them."""
+def write_report(structure: Structure, path: PathLike, digits: int | None, tables: bool) -> tuple[Diagnostic, ...]:
+    """Returns the warnings, the model's own among them. With `tables`, each figure is followed by its numbers."""
     format, path = format_of(path, FORMATS), Path(path)
     check_place(path)
     check_digits(digits)
-    study = _Study(structure, FORMATS[format], digits)
+    study = _Study(structure, FORMATS[format], digits, tables)
     document = study.document()
     if format == "html":
         from relc.render.reports.page import page
@@ -58,10 +57,10 @@ def write_report(structure: Structure, path: PathLike, digits: int | None = None
 class _Study:
     """Puts every question to a model. Where one has no answer, the document says why."""
 
-    def __init__(self, structure: Structure, picture_format: str, digits: int | None) -> None:
+    def __init__(self, structure: Structure, picture_format: str, digits: int | None, tables: bool) -> None:
         self._structure, self._checked, self._format = structure, structure.model, picture_format
         self._census = driver.validate(structure.model)  # a model with bad values gets an error, not a report
-        self._digits = digits
+        self._digits, self._tabulates_figures = digits, tables
         self._solution: Solution | None = None
         self.warnings: list[Diagnostic] = []
 
@@ -72,18 +71,20 @@ class _Study:
             results = self._or_warn(self._results(), "the measures have no values")
             later = {
                 "Data, fits and intervals": list(self._records()),
-                "Kernel and closed forms": _or_explain(self._derivation(), "There are no closed forms"),
+                **formula_chapters(self._structure, self._state_count),
                 "Figures": self._declared(checked.figures, self._figure, "figure"),
+                "Tables": self._declared(checked.tables, self._table, "table"),
                 "Cut-offs": self._declared(checked.cutoffs, self._cutoff, "table of cut-offs"),
-                "Sensitivity": _or_explain(self._sensitivity(), "There are no sensitivities"),
+                "Best designs": self._declared(checked.designs, self._design, "best design"),
+                "Sensitivity": or_explain(self._sensitivity(), "There are no sensitivities"),
                 "Claims": self._or_warn(self._claims(), "the claims cannot be checked"),
                 "Method": list(self._method()),
             }
-            diagram = _or_explain(self._diagram(drawing), "There is no diagram")
+            diagram = or_explain(self._diagram(drawing), "There is no diagram")
         tables = model_tables(self._structure, kept_ages(self._structure, self._census))
         parts = {"Results": results, "The model": [*diagram, *tables], **later}
-        typeset = Typesetting(checked, self._digits).block
-        chapters = [Chapter(title, list(map(typeset, blocks))) for title, blocks in parts.items() if blocks]
+        typeset = Typesetting(checked, self._digits).blocks
+        chapters = [Chapter(title, typeset(blocks)) for title, blocks in parts.items() if blocks]
         return Document(checked.title or Path(checked.source.name).stem.strip("<>"), self._subtitle(), chapters)
 
     def _subtitle(self) -> str:
@@ -124,23 +125,7 @@ class _Study:
     def _diagram(self, drawing: Future[bytes]) -> Iterator[Block]:
         yield Picture("State-transition diagram.", drawing.result())
 
-    def _derivation(self) -> Iterator[Block]:
-        derivation = Derivation(self._structure, [], particular=False)
-        lacking = defaultdict(list)  # the measures with no closed form, by the reason
-        for section in derivation._sections():
-            if reason := derivation._formulas.missing.get(section.measure):
-                lacking[reason].append(section.measure)
-            else:
-                yield Heading(section.title)
-                yield from section_blocks(section)
-        if lacking:
-            yield Heading("Measures with no closed form")
-        for reason, names in lacking.items():
-            yield f"{', '.join(names)}: {_plain(reason)}"
-
-    def _declared(
-        self, studies: Sequence[FigureSpec | CutoffSpec], run: Callable[..., Iterator[Block]], noun: str
-    ) -> list[Block]:
+    def _declared(self, studies: Sequence[StudySpec], run: Callable[..., Iterator[Block]], noun: str) -> list[Block]:
         blocks = []
         for study in studies:
             name = f"the {noun} “{study.caption}”" if study.caption else f"a {noun}"
@@ -153,7 +138,24 @@ class _Study:
         sweep = run_figure(self._structure, figure)
         caption = _caption(figure, f"{', '.join(figure.measures)} against {figure.axes[0].parameter}")
         yield Picture(caption, figure_bytes(sweep.plot(), self._format))
+        if self._tabulates_figures:
+            yield from sweep._document_tables(caption)
         yield from self._noted(sweep.warnings, figure.span)
+
+    def _table(self, table: FigureSpec) -> Iterator[Block]:
+        sweep = run_figure(self._structure, table)
+        subject = f"{', '.join(table.measures)} against {' and '.join(axis.parameter for axis in table.axes)}"
+        yield from sweep._document_tables(_caption(table, subject))
+        yield from self._noted(sweep.warnings, table.span)
+
+    def _design(self, design: DesignSpec) -> Iterator[Block]:
+        best = run_design(self._structure, design)
+        caption = _caption(
+            design, f"The design with the {'largest' if design.sign > 0 else 'smallest'} {design.measure}"
+        )
+        titles = (caption, "The conditions at that design.")
+        yield from (table._replace(title=title) for table, title in zip(best._tables(), titles, strict=False))
+        yield from self._noted(best.warnings, design.span)
 
     def _cutoff(self, cutoff: CutoffSpec) -> Iterator[Block]:
         found = run_cutoff(self._structure, cutoff)
@@ -194,9 +196,12 @@ class _Study:
             yield from record_blocks(self._structure, measures, self._format, self._noted)
 
     @property
+    def _state_count(self) -> int:
+        return sum(self._census.counts.values()) if self._census else len(self._checked.states)
+
+    @property
     def _is_too_large_to_repeat(self) -> bool:
-        census = self._census
-        return (sum(census.counts.values()) if census else len(self._checked.states)) > _MOST_STATES_TO_DIFFERENTIATE
+        return self._state_count > _MOST_STATES_TO_DIFFERENTIATE
 
     def _claims(self) -> Iterator[Block]:
         if self._checked.claims:
@@ -220,7 +225,7 @@ class _Study:
     def _noted(self, warnings: Iterable[Diagnostic], span: Span | None = None) -> Iterator[Block]:
         for found in warnings:
             self.warnings.append(found._replace(span=found.span or span))
-            yield Notice(f"Note: {_plain(found.message)}.")
+            yield Notice(f"Note: {plain(found.message)}.")
 
     def _or_warn(self, blocks: Iterator[Block], what: str, span: Span | None = None) -> list[Block]:
         """For a part that the model asks for, so that its author should hear of a failure."""
@@ -229,7 +234,7 @@ class _Study:
         except RelcError as failure:
             cause = failure.diagnostics[0]
             self.warnings.append(warning(f"{what}: {cause.message}", span or cause.span, cause.help))
-            return [Notice(f"{what[0].upper()}{what[1:]}: {_plain(cause.message)}.")]
+            return [Notice(f"{what[0].upper()}{what[1:]}: {plain(cause.message)}.")]
 
 
 def _unsolvable(engines: Engines) -> Iterator[tuple[str, RelcError]]:
@@ -240,18 +245,6 @@ def _unsolvable(engines: Engines) -> Iterator[tuple[str, RelcError]]:
             yield name, failure
 
 
-def _or_explain(blocks: Iterator[Block], what: str) -> list[Block]:
-    """For a part that not every model can have."""
-    try:
-        return list(blocks)
-    except RelcError as failure:
-        return [Notice(f"{what}: {_plain(failure.diagnostics[0].message)}.")]
-
-
-def _caption(study: FigureSpec | CutoffSpec, default: str) -> str:
+def _caption(study: StudySpec, default: str) -> str:
     settings = ", ".join(f"{name} = {show(value)}" for name, value in study.settings)
     return (study.caption or default).removesuffix(".") + (f" (with {settings})." if settings else ".")
-
-
-def _plain(message: str) -> str:
-    return message.replace("`", "")

@@ -38,7 +38,8 @@ class _Scale:
 
     def __init__(self, model: Model, bounds: Bounds) -> None:
         self.name = name = bounds.parameter
-        low, high = (float(Values(model).evaluate(end)) for end in (bounds.low, bounds.high))
+        values = Values(model)
+        low, high = float(values.evaluate(bounds.low)), float(values.evaluate(bounds.high))
         self.is_whole = bounds.is_whole or takes_whole_numbers(model, name)
         if not -math.inf < low < high < math.inf:
             raise error(f"the range of `{name}` must run from a lower number to a higher one", bounds.span)

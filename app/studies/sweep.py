@@ -191,6 +191,10 @@ class Sweep(Tabulated):
         title = f"{cell_text(self._heading(column))} against {side} and {top}" + f", at {describe(point)}" * bool(point)
         return Table(title, headings, rows, numeric=range(len(headings)))
 
+    def _document_tables(self, caption: str) -> list[Table]:
+        """For a report, where two parameters make a matrix."""
+        return (self.as_matrix() if len(self.axes) > 1 else self)._captioned(caption)
+
     def _captioned(self, caption: str = "") -> list[Table]:
         """For a document, with no row left out. Where a caption is shared, each matrix also says what it holds."""
         if not self._is_matrix and math.prod(shape_of(self.axes)) > MAX_SHOWN_ROWS:

@@ -24,7 +24,7 @@ class _TooLong(Exception):
 
 
 def cancelled(algebra: Algebra, formula: Formula, ratio: Callable[[Formula, Formula], Formula]) -> Formula:
-    """`ratio` divides the new numerator by the new denominator. It brings in no subtraction, which could lose digits."""
+    """`ratio` divides the new numerator by the new denominator. No subtraction is brought in, to keep the digits."""
     with suppress(_TooLong, HeuristicGCDFailed, ZeroDivisionError):
         parts = list(dict.fromkeys(_parts(algebra, formula)))
         if len(parts) > MAX_STEPS + len(atoms := [part for part in parts if not _operands(algebra, part)]):

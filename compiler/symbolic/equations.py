@@ -1,7 +1,8 @@
 """A derivation as sections of equations, in no particular format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from relc.dsl.syntax import Expr, Kernel, Name, Operation
@@ -78,3 +79,8 @@ class Section(NamedTuple):
     title: str
     parts: tuple[str | Equation, ...]  # a str is a paragraph of plain text
     measure: str = ""  # the one that it derives
+
+    def paragraphs(self) -> Iterator[str | list[Equation]]:
+        """Its parts, with equations that follow one another gathered."""
+        for is_text, parts in groupby(self.parts, key=lambda part: isinstance(part, str)):
+            yield from map(str, parts) if is_text else [[part for part in parts if isinstance(part, Equation)]]

@@ -84,7 +84,8 @@ class ProductForms(NamedFormulas):
 
     def sections(self) -> list[Section]:
         shown: set[str] = set()
-        sections = [Section(self._title(name), tuple(self._derivation(name, shown)), name) for name in self._wanted]
+        names = [name for name in self._wanted if name in self.measures or name in self.missing]
+        sections = [Section(self._title(name), tuple(self._derivation(name, shown)), name) for name in names]
         return [self.method, *sections, *([Section("Notes", tuple(self.notes))] if self.notes else [])]
 
     def _derivation(self, name: str, shown: set[str]) -> Iterator[str | Equation]:

@@ -4,6 +4,17 @@ from relc.render.latex import escape
 from relc.render.reports.document import parts_of
 from relc.render.tables import Cell, Table
 
+_NARROWEST_PAGE, _GAP, _SLACK = 49.5, 1.2, 1.05  # Word's, in em of a table's type
+
+
+def page_wide_parts(table: Table) -> list[Table]:
+    """Numbers cannot be broken, so a table with too many columns of them is set in several parts."""
+    needs = [_GAP + _SLACK * max(map(text_width, [table.headings[k], *table.column(k)])) for k in table.numeric]
+    widths = dict(zip(table.numeric, needs, strict=True))
+    parts = table.in_parts(lambda columns: sum(widths.get(k, 0) for k in columns) <= _NARROWEST_PAGE)
+    first, *rest = map(table.with_columns, parts)
+    return [first, *(part._replace(title="Further columns of the table above.") for part in rest)]
+
 
 def column_widths(table: Table, total: float, gap: float, slack: float = 1, zoom: float = 1) -> list[float]:
     """Each column gets what its longest cell needs; if that is too much, the widest ones share what is left."""

@@ -1,14 +1,12 @@
 """What a report says, in no particular format. Every string is plain text, though it may be Typeset."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import NamedTuple, Self
 
 from relc.compiler.symbolic.equations import Equation, Section
-from relc.render.latex_math import Fragment, equation_pieces
+from relc.dsl.diagnostics import RelcError
+from relc.render.latex_math import Fragment
 from relc.render.tables import Cell, Table, cell_text
-
-HALF_LINE = 18.0  # em
 
 
 class Run(NamedTuple):
@@ -57,13 +55,6 @@ class Picture(NamedTuple):
 class Equations(NamedTuple):
     equations: Sequence[Equation]
 
-    @property
-    def suits_two_columns(self) -> bool:
-        """Whether there are many, most are short, and the rest can be broken to fit."""
-        widths = [[piece.width for piece in equation_pieces(equation)] for equation in self.equations]
-        short = sum(sum(pieces) <= HALF_LINE for pieces in widths)
-        return short >= max(6, 0.7 * len(widths)) and max(map(max, widths)) <= HALF_LINE
-
 
 class Finding(NamedTuple):
     """A claim that does not simply hold."""
@@ -89,8 +80,17 @@ class Document(NamedTuple):
 
 def section_blocks(section: Section) -> Iterator[Block]:
     """A part of a derivation, without its title."""
-    for is_text, parts in groupby(section.parts, key=lambda part: isinstance(part, str)):
-        if is_text:
-            yield from (str(part).replace("`", "") for part in parts)
-        else:
-            yield Equations([part for part in parts if isinstance(part, Equation)])
+    for part in section.paragraphs():
+        yield plain(part) if isinstance(part, str) else Equations(part)
+
+
+def or_explain(blocks: Iterator[Block], what: str) -> list[Block]:
+    """For a part that not every model can have."""
+    try:
+        return list(blocks)
+    except RelcError as failure:
+        return [Notice(f"{what}: {plain(failure.diagnostics[0].message)}.")]
+
+
+def plain(message: str) -> str:
+    return message.replace("`", "")

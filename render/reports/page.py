@@ -7,13 +7,15 @@ from markupsafe import Markup, escape
 
 from relc.compiler.symbolic.equations import Equation
 from relc.dsl.diagnostics import printable
-from relc.render.derivation import formula_text
+from relc.render.derivation import equation_text
+from relc.render.equation_grid import equation_grid
 from relc.render.latex_math import equation_pieces
 from relc.render.reports.document import Document, Formula, Picture, parts_of
 from relc.render.reports.inline_svg import inline_svg
 from relc.render.reports.svg_math import Typesetter
 from relc.render.tables import Table, cell_text
 
+_TEXT_WIDTH = 45.0  # em, in print; a screen has a little more
 _RUNS = {
     "": Markup("{}"),
     "italic": Markup("<i>{}</i>"),
@@ -50,7 +52,8 @@ def page(document: Document) -> str:
         kind_of=lambda block: type(block).__name__,
         maths=maths,
         ends_in_prose=_ends_in_prose,
-        spoken=lambda equation: f"{formula_text(equation.left)} = {formula_text(equation.right)}",
+        spoken=equation_text,
+        equation_grid=lambda equations: equation_grid(equations, _TEXT_WIDTH),
         drawing=drawing,
         definitions=lambda: Markup(typesetter.definitions()),
     )

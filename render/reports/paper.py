@@ -5,14 +5,12 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from importlib.resources import files
-from itertools import zip_longest
 from pathlib import Path
 
-from relc.render.latex import PREAMBLE, equation_latex, escape
+from relc.render.latex import PREAMBLE, equations_latex, escape, paragraph_latex
 from relc.render.latex_math import broken_lines
 from relc.render.reports.columns import column_widths, text_width
 from relc.render.reports.document import (
-    HALF_LINE,
     Block,
     Document,
     Equations,
@@ -29,6 +27,13 @@ _PROSE_WIDTH = 38.0
 _TEXT_WIDTH = 50.5  # in em of a table's type
 _COLUMN_GAP = 1.1
 _LONGEST_CELL = 1200  # characters: a row cannot run over a page
+_HEADING_LINES = 5  # that a heading takes, and the fewest that must follow it
+_MOST_FLOATING_ROWS = 35  # a longer table runs over pages
+_TABLES_OPENING = r"""% Tables. In a paper, put \usepackage{amsmath,booktabs,longtable} in the preamble and \input this file.
+% pdflatex also takes the file by itself.
+\expandafter\ifx\csname @nodocument\endcsname\relax \def\finishtables{}\else
+  \documentclass[a4paper]{article}\usepackage[T1]{fontenc}\usepackage{lmodern,amsmath,booktabs,longtable}
+  \usepackage[margin=22mm]{geometry}\def\finishtables{\end{document}}\begin{document}\fi"""
 _RUNS = {"": "{}", "high": "^{{{}}}"}
 _SIGNS = str.maketrans({"−": "-", "×": r"\times", "∞": r"\infty", "\u202f": " "})
 
@@ -49,20 +54,36 @@ def paper_files(document: Document, path: Path) -> dict[Path, str | bytes]:
         r"\end{multicols}",
     ]
     for chapter in document.chapters:
-        opening = next((block for block in chapter.blocks[:2] if isinstance(block, Table)), None)
-        room = 8 + (_lines_kept(opening) if opening else 0)
-        lines.append(f"\n\\room{{{room}\\baselineskip}}\\section{{{escape(chapter.title)}}}")
-        for block, following in zip_longest(chapter.blocks, chapter.blocks[1:]):
-            if isinstance(block, Heading) and isinstance(following, Table | Finding | Equations):
-                room = 4 + (_lines_kept(following) if isinstance(following, Table) else 7)
-                lines.append(f"\\room{{{room}\\baselineskip}}")
+        heading = f"\\section{{{escape(chapter.title)}}}"
+        for block in chapter.blocks:
+            if isinstance(block, Heading):
+                heading += f"\\subsection*{{{escape(block.text)}}}"
+                continue
             if isinstance(block, Picture):
                 name = f"{_safe_stem(path.stem)}-figure-{len(pictures) + 1}.pdf"
                 pictures[path.with_name(name)] = block.data
-                lines.append(f"\\plate{{{name}}}{{{_text(block.caption)}}}")
+                lines.append(f"\\plate{{{heading}}}{{{name}}}{{{_text(block.caption)}}}")
             else:
-                lines.append(_block(block))
+                room = _HEADING_LINES + (_lines_kept(block) if isinstance(block, Table) else _HEADING_LINES)
+                lines.append(f"\n\\room{{{room}\\baselineskip}}{heading}\n" * bool(heading) + _block(block))
+            heading = ""
     return pictures | {path: "\n".join([*lines, r"\end{document}", ""])}
+
+
+def tables_latex(tables: Sequence[Table]) -> str:
+    """Plain tables with captions, to put in a paper."""
+    lines = [_TABLES_OPENING]
+    for table in tables:
+        columns = "".join("r" if k in table.numeric else "p{14em}" if k else "l" for k in range(len(table.headings)))
+        headings, *rows = (" & ".join(map(_text, row)) + r" \\" for row in (table.headings, *table.rows))
+        caption, top = f"\\caption{{{_text(table.title)}}}", f"\\toprule\n{headings}\n\\midrule"
+        if len(rows) <= _MOST_FLOATING_ROWS:
+            lines += [r"\begin{table}[htbp]\centering\small", caption, f"\\smallskip\\begin{{tabular}}{{{columns}}}"]
+            lines += [top, *rows, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+        else:
+            lines += [f"{{\\small\\begin{{longtable}}{{{columns}}}", caption + r" \\", top + r"\endfirsthead"]
+            lines += [top + r"\endhead \bottomrule\endfoot", *rows, r"\end{longtable}}"]
+    return "\n".join([*lines, r"\finishtables", ""])
 
 
 def _safe_stem(stem: str) -> str:
@@ -74,15 +95,10 @@ def _safe_stem(stem: str) -> str:
 
 def _block(block: Block) -> str:
     match block:
-        case Heading(text):
-            return f"\\subsection*{{{escape(text)}}}"
         case Notice(text):
             return f"\\begin{{quote}}\\raggedright\\itshape {_text(text)}\\end{{quote}}"
-        case Equations(equations) if block.suits_two_columns:
-            body = "\n".join(equation_latex(equation, HALF_LINE) for equation in equations)
-            return f"\\begin{{multicols}}{{2}}\n{body}\n\\end{{multicols}}"
         case Equations(equations):
-            return "\n".join(map(equation_latex, equations))
+            return equations_latex(equations)
         case Finding(heading, claim, evidence):
             opening = f"\\room{{7\\baselineskip}}\\medskip\\textbf{{{escape(heading)}}}\\par"
             quoted = f"{{\\leftskip=1.6em {_text(claim)}\\par}}\\smallskip"
@@ -90,7 +106,7 @@ def _block(block: Block) -> str:
         case Table():
             return _table(block)
     assert isinstance(block, str)
-    return _text(block) + r"\par"
+    return paragraph_latex(_text(block))
 
 
 def _lines_kept(table: Table) -> int:

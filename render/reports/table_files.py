@@ -11,7 +11,7 @@ from relc.render.tables import TABLE_FORMATS, Table, check_digits
 
 def save_tables(model: Model, tables: Sequence[Table], path: PathLike, digits: int | None = None) -> None:
     check_digits(digits)
-    typeset = list(map(Typesetting(model, digits).table, tables))
+    typeset = [part for table in tables for part in Typesetting(model, digits).tables(table)]
     if format_of(path, TABLE_FORMATS) == "docx":
         from relc.render.reports.word import word_file
 

@@ -1,7 +1,7 @@
 """A report's cells, and the mathematics in its sentences, set as a journal would set them."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from relc.dsl.parser import parse_fragment
 from relc.dsl.printer import show
 from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, Number, Operation, Unary
 from relc.render.latex_math import Fragment, expression_pieces
+from relc.render.reports.columns import page_wide_parts
 from relc.render.reports.document import Block, Finding, Formula, Notice, Picture, Run, Typeset
 from relc.render.tables import AsTyped, Cell, Numeral, Phrase, Table, cell_text
 
@@ -37,10 +38,14 @@ class Typesetting:
         self._clocks = {canonical(name) for name in model.clocks}
         self._names = {canonical(name) for name in (*model.order, *model.variables)}
 
-    def block(self, block: Block) -> Block:
+    def blocks(self, blocks: Iterable[Block]) -> list[Block]:
+        return [part for b in blocks for part in (self.tables(b) if isinstance(b, Table) else [self._block(b)])]
+
+    def tables(self, table: Table) -> list[Table]:
+        return page_wide_parts(table.formatted(self.cell)._replace(title=self.prose(table.title)))
+
+    def _block(self, block: Block) -> Block:
         match block:
-            case Table():
-                return self.table(block)
             case Finding(heading, claim, evidence):
                 lines = [(key, self.formula(text) if key == "correct" else self.prose(text)) for key, text in evidence]
                 return Finding(heading, self.formula(claim), lines)
@@ -66,9 +71,6 @@ class Typesetting:
             if 0 < len(text) <= _LONGEST_FORMULA:
                 return Typeset(text, [self._expression(text)])
         return self.prose(text, self._names)
-
-    def table(self, table: Table) -> Table:
-        return table.formatted(self.cell)._replace(title=self.prose(table.title))
 
     def cell(self, cell: Cell) -> Typeset:
         parts = [cell] if type(cell) is str else list(self._parts(cell))

@@ -2,6 +2,7 @@
 
 import io
 from collections import Counter
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,30 +12,36 @@ from docx.image.image import Image
 from docx.oxml import parse_xml
 from docx.shared import Inches, Mm, Pt
 
+from relc.compiler.symbolic.equations import Equation
 from relc.dsl.diagnostics import printable
-from relc.render.latex_math import broken_lines, equation_lines
+from relc.render.equation_grid import PlacedEquation, equation_grid
+from relc.render.latex_math import broken_lines
 from relc.render.reports.columns import column_widths
 from relc.render.reports.document import Block, Document, Equations, Finding, Heading, Notice, Picture, parts_of
 from relc.render.reports.omml import NAMESPACES, office_math
-from relc.render.reports.word_styles import TABLE_POINTS, add_styles
+from relc.render.reports.word_styles import TABLE_POINTS, TEXT_POINTS, add_styles
 from relc.render.tables import Cell, Table
 
 _DPI = 300  # of a picture that does not say
 _PAGE, _MARGIN = (Mm(210), Mm(297)), Mm(22)
 _TEXT_WIDTH, _TALLEST_PICTURE = Mm(166), Mm(215)
 _PICTURE_SCALE = 0.8
-_LINE_WIDTH = 38.0  # em, of an equation; Word would break a longer one itself, but LibreOffice does not
+_LINE_WIDTH = 38.0  # em, of a formula; Word would break a longer one itself, but LibreOffice does not
 _CELL_PADDING = 1.2  # em
 _SLACK = 1.15  # for a reader whose fonts are wider
 _FORMULA_ZOOM = 1.15  # LibreOffice sets formulas in the body's size, even in a table
 _MOST_ROWS_KEPT_TOGETHER = 16
+_NUMBER_CELL = Mm(11)  # it holds (999)
+_DISPLAY = '<m:oMathPara><m:oMathParaPr><m:jc m:val="left"/></m:oMathParaPr><m:oMath>{}</m:oMath></m:oMathPara>'
+_CELL = '<w:tc><w:tcPr><w:gridSpan w:val="{}"/><w:vAlign w:val="center"/></w:tcPr>{}</w:tc>'
 
 
 def word_file(document: Document) -> bytes:
     writer = _Writer()
     writer.opening(document)
     for chapter in document.chapters:
-        writer.paragraph(chapter.title, "Heading 1")
+        if chapter.title:
+            writer.paragraph(chapter.title, "Heading 1")
         for block in chapter.blocks:
             writer.block(block)
     stream = io.BytesIO()
@@ -55,7 +62,7 @@ class _Writer:
         section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = _MARGIN
         footer = section.footer.paragraphs[0]
         footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
-        footer._p.append(_field("PAGE", 1))
+        footer._p.append(parse_xml(_field("PAGE", 1)))
         properties.title, properties.author, properties.comments = printable(document.title)[:250], "", ""
         properties.created = properties.modified = datetime.now(UTC)
         for text, style in ((document.title, "Title"), (document.subtitle, "Subtitle")):
@@ -77,13 +84,7 @@ class _Writer:
             case Picture():
                 self._picture(block)
             case Equations(equations):
-                for equation in equations:
-                    for number, line in enumerate(equation_lines(equation, _LINE_WIDTH)):
-                        left = '<m:oMathParaPr><m:jc m:val="left"/></m:oMathParaPr>'
-                        display = (
-                            f"<m:oMathPara {NAMESPACES}>{left}<m:oMath>{office_math(line)}</m:oMath></m:oMathPara>"
-                        )
-                        self.paragraph("", "Equation Continued" if number else "Equation")._p.append(parse_xml(display))
+                self._equations(equations)
             case Finding(heading, claim, evidence):
                 self.paragraph(heading, "Heading 3")
                 self.paragraph(claim, "Equation").paragraph_format.keep_with_next = True
@@ -95,6 +96,29 @@ class _Writer:
                 self._table(block)
             case str():
                 self.paragraph(block).paragraph_format.keep_with_next = not block.endswith(".") or None
+
+    def _equations(self, equations: Sequence[Equation]) -> None:
+        """In a table with no rules, as journals' templates have them: beside a tab, Word would set them small."""
+        across, rows = equation_grid(equations, _TEXT_WIDTH.pt / TEXT_POINTS)
+        grid = self.file.add_table(0, 2 * across, "Equations")
+        grid.autofit = False
+        for k, column in enumerate(grid.columns):
+            column.width = _NUMBER_CELL if k % 2 else _TEXT_WIDTH // across - _NUMBER_CELL
+
+        def paragraph(style: str, contents: str) -> str:
+            return f'<w:p><w:pPr><w:pStyle w:val="{self._styles[style]}"/></w:pPr>{contents}</w:p>'
+
+        def cells(placed: PlacedEquation) -> str:
+            self._counts["Equation"] += 1
+            first, *rest = (_DISPLAY.format(office_math(line)) for line in placed.lines)
+            lines = paragraph("Equation", first) + "".join(paragraph("Equation Continued", line) for line in rest)
+            field = _field("SEQ Equation \\* ARABIC", self._counts["Equation"])
+            number = paragraph("Equation Number", f"<w:r><w:t>(</w:t></w:r>{field}<w:r><w:t>)</w:t></w:r>")
+            return _CELL.format(2 * placed.columns - 1, lines) + _CELL.format(1, number)
+
+        for row in rows:
+            whole = "<w:trPr><w:cantSplit/></w:trPr>" * (len(row[0].lines) <= _MOST_ROWS_KEPT_TOGETHER)
+            grid._tbl.append(parse_xml(f"<w:tr {NAMESPACES}>{whole}{''.join(map(cells, row))}</w:tr>"))
 
     def _picture(self, picture: Picture) -> None:
         image = Image.from_blob(picture.data)
@@ -111,7 +135,7 @@ class _Writer:
         self._counts[kind] += 1
         paragraph = self.paragraph("", "Caption")
         paragraph.add_run(f"{kind} ").bold = True
-        paragraph._p.append(_field(f"SEQ {kind} \\* ARABIC", self._counts[kind], "<w:b/>"))
+        paragraph._p.append(parse_xml(_field(f"SEQ {kind} \\* ARABIC", self._counts[kind], "<w:b/>")))
         paragraph.add_run(". ").bold = True
         _write(paragraph, text, _LINE_WIDTH)
         return paragraph
@@ -155,6 +179,6 @@ def _write(paragraph: Any, text: Cell, width: float, is_bold: bool = False) -> N
                 paragraph._p.append(parse_xml(f"<m:oMath {NAMESPACES}>{office_math(line)}</m:oMath>"))
 
 
-def _field(instruction: str, shown: int, look: str = "") -> Any:
+def _field(instruction: str, shown: int, look: str = "") -> str:
     run = f"<w:r><w:rPr>{look}</w:rPr><w:t>{shown}</w:t></w:r>"
-    return parse_xml(f'<w:fldSimple {NAMESPACES} w:instr=" {instruction} ">{run}</w:fldSimple>')
+    return f'<w:fldSimple {NAMESPACES} w:instr=" {instruction} ">{run}</w:fldSimple>'

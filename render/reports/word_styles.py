@@ -9,12 +9,12 @@ from docx.shared import Pt, RGBColor
 
 from relc.render.reports.omml import NAMESPACES
 
-TABLE_POINTS = 9.5
+TEXT_POINTS, TABLE_POINTS = 11, 9.5
 _FONT = "Cambria"  # the companion of Word's font for mathematics
 
 # The size of text, the space before and after, and the left indent, in points.
 _PARAGRAPHS = {
-    "Normal": (11, 0, 6, 0),
+    "Normal": (TEXT_POINTS, 0, 6, 0),
     "Title": (20, 0, 6, 0),
     "Subtitle": (11, 0, 10, 0),
     "Heading 1": (14, 18, 6, 0),
@@ -23,8 +23,9 @@ _PARAGRAPHS = {
     "Caption": (10, 6, 4, 0),
     "Quote": (11, 0, 6, 20),
     "Figure": (11, 10, 0, 0),
-    "Equation": (11, 2, 2, 12),
-    "Equation Continued": (11, 0, 2, 44),
+    "Equation": (TEXT_POINTS, 2, 2, 10),
+    "Equation Continued": (TEXT_POINTS, 0, 2, 42),
+    "Equation Number": (10, 2, 2, 0),
     "Evidence": (10, 0, 1, 64),
     "Table Text": (TABLE_POINTS, 1.5, 1.5, 0),
     "Table Number": (TABLE_POINTS, 1.5, 1.5, 0),
@@ -34,6 +35,10 @@ _TABLE = f"""<w:style {NAMESPACES} w:type="table" w:customStyle="1" w:styleId="J
 <w:name w:val="Journal Table"/><w:basedOn w:val="TableNormal"/>
 <w:tblPr><w:tblBorders>{_RULE.format("top", 8)}{_RULE.format("bottom", 8)}</w:tblBorders></w:tblPr>
 <w:tblStylePr w:type="firstRow"><w:tcPr><w:tcBorders>{_RULE.format("bottom", 4)}</w:tcBorders></w:tcPr></w:tblStylePr>
+</w:style>"""
+_EQUATIONS = f"""<w:style {NAMESPACES} w:type="table" w:customStyle="1" w:styleId="Equations">
+<w:name w:val="Equations"/><w:basedOn w:val="TableNormal"/>
+<w:tblPr><w:tblCellMar><w:left w:w="0" w:type="dxa"/><w:right w:w="0" w:type="dxa"/></w:tblCellMar></w:tblPr>
 </w:style>"""
 _NUMBERING = 99  # past those of the template
 _CHAPTER_NUMBERS = f"""<w:abstractNum {NAMESPACES} w:abstractNumId="{_NUMBERING}"><w:lvl w:ilvl="0"><w:start w:val="1"/>
@@ -56,9 +61,10 @@ def add_styles(file: Any) -> None:
         look.line_spacing = 1
     styles["Figure"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
     styles["Figure"].paragraph_format.keep_with_next = True
-    styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    for name in ("Table Number", "Equation Number"):
+        styles[name].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     styles["Evidence"].paragraph_format.first_line_indent = Pt(-52)
-    styles.element.append(parse_xml(_TABLE))
+    styles.element.extend(map(parse_xml, (_TABLE, _EQUATIONS)))
     numbering = file.part.numbering_part.element
     numbering.insert(0, parse_xml(_CHAPTER_NUMBERS))
     number = styles["Heading 1"].element.get_or_add_pPr().get_or_add_numPr().get_or_add_numId()
