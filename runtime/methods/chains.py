@@ -7,7 +7,7 @@ import numpy as np
 
 from relc.runtime.arrays import ROUNDING, Array
 from relc.runtime.chains.elimination import stationary_dense
-from relc.runtime.choice import EDGE, Method
+from relc.runtime.choice import EDGE, LOAD_LOOPS, Method
 from relc.runtime.errors import NotApplicable, OverBudget
 from relc.runtime.problems import ChainProblem
 from relc.runtime.process.process import Balance
