@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from relc.results.simulation import Simulation as Simulation
     from relc.results.solution import Solution as Solution
     from relc.results.solver import Solver as Solver
+    from relc.results.verification import Verification as Verification
     from relc.studies.comparison import Comparison as Comparison
     from relc.studies.cutoff import Cutoffs as Cutoffs
     from relc.studies.optimum import Optimum as Optimum
@@ -39,6 +40,7 @@ _HOMES = {
     "Solution": "results.solution",
     "Solver": "results.solver",
     "Verdict": "compiler.claims.verdicts",
+    "Verification": "results.verification",
     "Comparison": "studies.comparison",
     "Cutoffs": "studies.cutoff",
     "Optimum": "studies.optimum",

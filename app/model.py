@@ -92,12 +92,19 @@ class Model:
         """A model in which some parameters have other values."""
         return Model(self._checked.with_values(given_values(self._checked, params)))
 
-    def solve(self, /, *measures: str, **params: float) -> Solution:
-        """Some measures, or all, with some parameters given other values."""
+    def solve(self, /, *measures: str, **params: float | str) -> Solution:
+        """Some measures, or all, with some parameters given other values. `method="NAME"` forces a method."""
+        method = str(params.pop("method")) if isinstance(params.get("method"), str) else None
+        solution = self._solved(measures, params, method)
+        solution._result.whole()
+        return solution
+
+    def _solved(self, measures: Iterable[str], params: Mapping[str, Any], method: str | None) -> Solution:
+        """Without those measures that have no answer."""
         given = given_values(self._checked, params)
         structure = self._structure.at(given)
         names = [structure.model.measure_named(name) for name in measures]
-        return Solution(structure.model, driver.solve(structure, given, names or None))
+        return Solution(structure, given, driver.solve(structure, given, names or None, method))
 
     def diagram(self, *, kernel: bool = False, ages: bool = False) -> "Diagram":
         """The state diagram, or with `kernel` the embedded chain. `ages` marks where a clock keeps its age."""

@@ -54,11 +54,14 @@ def validate(model: Model) -> "Census | None":
     return None
 
 
-def solve(structure: Structure, given: Mapping[str, Real], wanted: Sequence[str] | None = None) -> "Result":
-    """Values -> arrays of states and edges -> reduced process -> embedded chain -> measures."""
-    from relc.compiler.numeric import solving
+def solve(
+    structure: Structure, given: Mapping[str, Real], wanted: Sequence[str] | None = None, method: str | None = None
+) -> "Result":
+    """Values -> arrays of states and edges -> reduced process -> embedded chain -> the measures that have answers."""
+    from relc.compiler.numeric.engine import Engines, choice_of
+    from relc.compiler.numeric.solving import solve_with
 
-    return solving.solve(structure.at(given), given, wanted)
+    return solve_with(Engines(structure.at(given), choice_of(method)), given, wanted)
 
 
 def derive(structure: Structure, measures: Sequence[str], particular: bool) -> "ClosedForms":

@@ -39,6 +39,7 @@ class Method(ABC):
     name: ClassVar[str]  # for `--method`
     title: ClassVar[str] = ""  # for the reader of a result
     solves: ClassVar[type[Problem[Any]]]
+    only_delegates: ClassVar[bool] = False  # it computes nothing itself, so a second opinion may share it
 
     def __init__(self, problem: Any, choice: "Choice") -> None:
         self.problem, self.choice = problem, choice
@@ -66,6 +67,10 @@ class Choice:
     used: dict[type[Method], None] = field(default_factory=dict)
     titles: dict[str, None] = field(default_factory=dict)
     laws: dict[str, None] = field(default_factory=dict)
+
+    @property
+    def is_free(self) -> bool:
+        return not self.forced and not self.barred
 
     def afresh(self) -> "Choice":
         return replace(self, used={}, titles={}, laws={})

@@ -2,10 +2,12 @@
 
 import relc
 from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.solving import solve_with
 from relc.compiler.point.values import Values
 from relc.dsl.syntax import Label
 from relc.runtime.choice import Choice
 from relc.runtime.methods import METHODS
+from relc.runtime.problems import PeriodProblem
 
 
 def choice(method=None, without=(), **options):
@@ -15,6 +17,14 @@ def choice(method=None, without=(), **options):
 def engine_of(text, chosen):
     structure = relc.loads(text)._structure
     return Engines(structure, chosen).at(Values(structure.model))
+
+
+def solved(text, chosen, **given):
+    return solve_with(Engines(relc.loads(text)._structure, chosen), given).whole()
+
+
+def period_of(laws, chain, starts):
+    return choice().solve(PeriodProblem(laws, chain, starts))
 
 
 def curves_of(text, chosen):

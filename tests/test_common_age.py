@@ -7,6 +7,7 @@ from itertools import combinations
 import mpmath as mp
 import numpy as np
 import pytest
+from forcing import period_of
 
 import relc
 from relc.compiler.precise.evaluator import Precise
@@ -15,7 +16,7 @@ from relc.dsl.syntax import Name
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import make_law
 from relc.runtime.periods.common_age import SubordinatedChain
-from relc.runtime.periods.races import race_amounts, run_clocks
+from relc.runtime.periods.races import race_amounts
 
 STANDBY = """
 param a = 100
@@ -172,7 +173,7 @@ def test_atoms():
 
 def test_a_chance_that_has_decayed_far_is_read_by_a_fixed_time():
     laws = [make_law("uniform", low=0.0, high=1.0), make_law("det", time=101.0)]
-    found = run_clocks(laws, SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 3.0]), [0])
+    found = period_of(laws, SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 3.0]), [0])
     assert found[1, 0, 1] == pytest.approx(math.exp(-303) * math.expm1(3) / 3, rel=1e-11, abs=0)
 
 
@@ -197,7 +198,7 @@ def test_a_compiled_solver_refuses_a_tie():
 def test_an_infinite_mean_is_refused():
     laws = [make_law("det", time=1.0), make_law("lomax", shape=1.0, scale=1.0)]
     with pytest.raises(NumericError, match="infinite mean"):
-        run_clocks(laws, SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 0.0]), [0])
+        period_of(laws, SubordinatedChain([(0, 1), (1,)], {(0, 1, 0): 1.0}, [0.0, 0.0]), [0])
 
 
 @pytest.mark.parametrize(

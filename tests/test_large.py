@@ -8,40 +8,32 @@ import mpmath as mp
 import networkx as nx
 import numpy as np
 import pytest
+from forcing import choice, solved
 from random_models import random_model
 from test_engine import close
 from test_rules import QUEUE, WORKSHOP, WORKSHOP_MEASURES
 
 import relc
 from relc.runtime.chains import aggregation, graphs
-from relc.runtime.chains import stationary as chains
-from relc.runtime.errors import NumericError, TooMuchFill
-from relc.runtime.longrun import embedded_chain as embedding
-from relc.runtime.longrun import uniformized_periods as periods
-from relc.runtime.transient import solver
+from relc.runtime.errors import NumericError
+from relc.runtime.longrun.embedded_chain import markov_chain
+
+SPARSE = {
+    "elimination": ("elimination", "gauss-seidel", "kernel", "kernel-iteration", "ages"),
+    "iteration": ("elimination", "sparse-elimination", "kernel", "sparse-kernel", "ages"),
+}
 
 
-def refuse(*_):
-    raise TooMuchFill
-
-
-@pytest.fixture(params=["elimination", "iteration"])
-def forced(request, monkeypatch):
-    monkeypatch.setattr(embedding, "_DENSE_STATES", 1)
-    monkeypatch.setattr(embedding, "_SMALL_BLOCK", 0)
-    if request.param == "iteration":
-        monkeypatch.setattr(chains, "Elimination", refuse)
-        monkeypatch.setattr(periods._System, "_through_embedded_chain", refuse)
-
-
+@pytest.mark.parametrize("kind", SPARSE)
 @pytest.mark.parametrize("seed", range(40))
-def test_random_models(forced, seed):
+def test_random_models(kind, seed):
     model = random_model(seed, stiffness=seed % 2 * 3)
-    assert dict(relc.loads(model.text()).solve()) == close(model.exact(), rel=1e-8)
+    assert solved(model.text(), choice(without=SPARSE[kind])).measures == close(model.exact(), rel=1e-8)
 
 
-def test_priority_repair(forced):
-    assert dict(relc.loads(WORKSHOP).solve()) == close(WORKSHOP_MEASURES, rel=1e-9)
+@pytest.mark.parametrize("kind", SPARSE)
+def test_priority_repair(kind):
+    assert solved(WORKSHOP, choice(without=SPARSE[kind])).measures == close(WORKSHOP_MEASURES, rel=1e-9)
 
 
 def independent_groups(count, rate):
@@ -67,11 +59,11 @@ def test_a_slow_mode_cannot_pass_for_convergence(rate):
     assert solution["S"] == close(0.25, rel=1e-9)
 
 
-def test_a_slow_mode_beside_a_general_clock(monkeypatch):
-    monkeypatch.setattr(periods._System, "_through_embedded_chain", refuse)
+def test_a_slow_mode_beside_a_general_clock():
     seasons = "var s: 0..1\nwhen s == 0 -> s = 1 rate 1e-12\nwhen s == 1 -> s = 0 rate 3e-12\n"
     crew = "clock g ~ det(1)\nvar out: 0..1\nwhen out == 0 -> out = 1 rate 1\nwhen out == 1 -> out = 0 on g\n"
-    solution = relc.loads(independent_groups(3, 0.05) + seasons + crew + "measure S = fraction(s + out == 2)").solve()
+    text = independent_groups(3, 0.05) + seasons + crew + "measure S = fraction(s + out == 2)"
+    solution = relc.loads(text).solve(method="kernel-iteration")
     assert solution["S"] == close(0.25 * 0.5, rel=1e-9)
     assert "iteration" in solution.method
 
@@ -79,16 +71,16 @@ def test_a_slow_mode_beside_a_general_clock(monkeypatch):
 def test_a_chain_that_underflow_has_split_gives_no_number():
     source, target = np.array([0, 1, 2, 3]), np.array([1, 0, 3, 2])
     with pytest.raises(NumericError, match="1e-295"):
-        chains.stationary_large(4, source, target, np.ones(4), 0)
+        choice("sparse-elimination").solve(markov_chain(np.eye(4)[0], source, target, np.ones(4)))
 
 
 def test_an_iteration_that_cannot_converge_gives_no_number(monkeypatch):
     monkeypatch.setattr(aggregation.SweptChain, "aggregate", lambda *_: None)
-    monkeypatch.setattr(chains, "Elimination", refuse)
-    monkeypatch.setattr(chains, "FULL_BUDGET", 4e7)
     seasons = "var s: 0..1\nwhen s == 0 -> s = 1 rate 1e-14\nwhen s == 1 -> s = 0 rate 3e-14\n"
     with pytest.raises(relc.RelcError, match="had not converged"):
-        relc.loads(independent_groups(3, 0.05) + seasons + "measure S = fraction(s == 1)").solve()
+        solved(
+            independent_groups(3, 0.05) + seasons + "measure S = fraction(s == 1)", choice("gauss-seidel", longest=0.04)
+        )
 
 
 def test_the_tandem_queue_of_the_quantitative_verification_benchmark_set():
@@ -126,13 +118,13 @@ def test_ten_thousand_states_over_time(time):
 
 @pytest.mark.parametrize("time", [0, 2, 300, 1e6])
 @pytest.mark.parametrize("seed", range(8))
-def test_uniformization_against_the_matrix_exponential(monkeypatch, seed, time):
+def test_uniformization_against_the_matrix_exponential(seed, time):
     measures = ("survival(failed, {})", "1 - survival(failed, {})", "probability(failed, {})", "time_in(failed, {})")
     text = random_model(seed, connected=seed % 2).text()
     text += "".join(f"measure X{k} = {measure.format(time)}\n" for k, measure in enumerate(measures))
-    expected = dict(relc.loads(text).solve())
-    monkeypatch.setattr(solver, "_MOST_DENSE_STATES", 0)
-    assert dict(relc.loads(text).solve()) == pytest.approx(expected, rel=1e-8, abs=1e-250)
+    expected = solved(text, choice(without=("uniformization", "krylov", "inversion", "marching"))).measures
+    found = solved(text, choice(without=("exponential", "inversion", "marching"))).measures
+    assert found == pytest.approx(expected, rel=1e-8, abs=1e-250)
 
 
 def test_parallel_rules_add_their_rates():
@@ -153,10 +145,9 @@ def counters(places, *rates):
 SCALES = counters(11, (1, 1.5), (1e-3, 2e-3), (1e3, 3e3), (1e-6, 1e-5)) + "measure U = fraction(n3 == 11 and n1 == 0)"
 
 
-def test_rates_on_four_scales_settle_in_few_sweeps(monkeypatch):
-    monkeypatch.setattr(chains, "Elimination", refuse)
-    monkeypatch.setattr(chains, "FULL_BUDGET", 2e8)  # 500 sweeps
-    assert relc.loads(SCALES).solve()["U"] == close(9 / (1e12 - 1) * 0.5 / (1 - 0.5**12), rel=1e-9)
+def test_rates_on_four_scales_settle_in_few_sweeps():
+    found = solved(SCALES, choice("gauss-seidel", longest=0.2)).measures  # 500 sweeps
+    assert found["U"] == close(9 / (1e12 - 1) * 0.5 / (1 - 0.5**12), rel=1e-9)
 
 
 @pytest.mark.parametrize("load", [0.5, 1, 1e-6, 1e6])

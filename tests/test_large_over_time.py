@@ -7,10 +7,10 @@ from pathlib import Path
 import mpmath as mp
 import numpy as np
 import pytest
-from test_transient import check, digits, transient  # noqa: F401
+from forcing import choice, curves_of, engine_of, used
+from test_transient import check, digits  # noqa: F401
 
-from relc.runtime.transient import solver
-from relc.runtime.transient.markov import compiled_steps, rational_krylov, resolvent, uniformization
+from relc.runtime.transient.markov import compiled_steps, rational_krylov, resolvent
 
 TOP = 5
 MILD = [(0.01, 0.5), (0.3, 2), (4, 9), (1, 1.5)]
@@ -18,12 +18,16 @@ STIFF = [(1e-5, 1e-4), (1e-2, 2e-2), (100, 300), (1, 1.5)]
 STIFFEST = [(1e-11, 1e-10), *STIFF[1:]]
 
 
-def counters(rates, chosen=f"x0 == {TOP}"):
-    text = f"label chosen = {chosen}\n"
+def counters(rates, method=None, **options):
+    return curves_of(text_of(rates), choice(method, **options))
+
+
+def text_of(rates):
+    text = f"label chosen = x0 == {TOP}\n"
     for k, (up, down) in enumerate(rates):
         text += f"var x{k}: 0..{TOP}\nwhen x{k} < {TOP} -> x{k} = x{k} + 1 rate {up}\n"
         text += f"when x{k} > 0 -> x{k} = x{k} - 1 rate {down}\n"
-    return transient.__wrapped__(text)
+    return text
 
 
 def at_the_top(up, down, t, stays=False):
@@ -42,12 +46,12 @@ def check_all(chain, rates, t, method):
     found = chain.at(t), chain.up_to(t), chain.survival(t)
     for estimate, *expected in zip(found, (chance, time, 1 - reached), (1, t, 1), strict=True):
         check(estimate, *expected)
-        assert estimate.method == method
+    assert used(chain) == {method}
 
 
 @pytest.mark.parametrize("t", [0.001, 3, 200])
 def test_uniformization(t):
-    check_all(counters(MILD), MILD, t, "uniformization")
+    check_all(counters(MILD, "uniformization"), MILD, t, "uniformization")
 
 
 @pytest.mark.parametrize(
@@ -62,10 +66,9 @@ def test_uniformization(t):
     ],
 )
 def test_rational_krylov(monkeypatch, kind, rates, t):
-    monkeypatch.setattr(solver, "_MOST_DENSE_STATES", 0)
     monkeypatch.setattr(rational_krylov.KrylovChain, "_kinds", lambda *_: [getattr(resolvent, f"{kind}Resolvent")])
     monkeypatch.setattr(rational_krylov.KrylovChain, "_allowance", lambda *_: np.inf)
-    check_all(counters(rates), rates, t, "rational Krylov")
+    check_all(counters(rates, "krylov"), rates, t, "krylov")
 
 
 def test_nothing_relies_on_extended_precision():
@@ -76,19 +79,17 @@ def test_nothing_relies_on_extended_precision():
     assert not [file for file in files if re.search(rb"longdouble|float96|float128", file.read_bytes())]
 
 
-def test_stepping_takes_over_for_a_chance_that_has_decayed(monkeypatch):
-    monkeypatch.setattr(solver, "_MOST_DENSE_STATES", 0)
+def test_stepping_takes_over_for_a_chance_that_has_decayed():
     rates = [(0.1, 0.1), *MILD[1:]]
-    found = counters(rates).survival(2e4)
+    found = (chain := counters(rates, without=["exponential"])).survival(2e4)
     with mp.workdps(150):
         check(found, 1 - at_the_top(*rates[0], 2e4, stays=True)[0])
-    assert found.method == "uniformization"
+    assert used(chain) == {"uniformization"}
 
 
-def test_a_time_out_of_reach_is_refused(monkeypatch):
-    monkeypatch.setattr(uniformization, "_BUDGET", 1e6)
+def test_a_time_out_of_reach_is_refused():
     with pytest.raises(ArithmeticError, match=r"had not settled.*relc simulate"):
-        counters(STIFF).at(1e20)
+        counters(STIFF, longest=0.02).at(1e20)
 
 
 def test_threads_do_not_change_the_result(monkeypatch):
@@ -102,7 +103,7 @@ def test_threads_do_not_change_the_result(monkeypatch):
 
 def test_a_step_with_diagonals_and_stray_edges():
     random, size = np.random.default_rng(1), 3001
-    process = counters(MILD)._process
+    process = engine_of(text_of(MILD), choice()).space.process
     source = np.concatenate([np.arange(size - 70), np.arange(3, size, 2), random.integers(0, size, 900)])
     target = np.concatenate([np.arange(70, size), np.arange(0, size - 3, 2), random.integers(0, size, 900)])
     weight = np.where(random.random(len(source)) < 0.99, 0.25, random.random(len(source))) * (source != target)

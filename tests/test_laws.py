@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from forcing import period_of
 from mpmath import mp
 from scipy import stats
 from test_derive import pasted
@@ -16,7 +17,6 @@ from relc.runtime.errors import LawError, NumericError
 from relc.runtime.laws import FAMILIES, Deterministic, Erlang, Gamma, Uniform, Weibull, make_law
 from relc.runtime.periods.common_age import SubordinatedChain
 from relc.runtime.periods.one_clock import period
-from relc.runtime.periods.races import run_clocks
 
 STANDBY = """
 param λ = 0.01
@@ -220,15 +220,15 @@ def test_laws_with_singular_densities_race():
         law_of("shifted(0.1, weibull(shape=0.5, coefficient=1))"),
         law_of("law(survival=exp(-3*sqrt(max(0, t - 0.1))))"),
     ]
-    np.testing.assert_allclose(run_clocks(laws, RACE, [0]).ravel(), [0.25, 0.75, 0.1 + 2 / 16], rtol=1e-12)
+    np.testing.assert_allclose(period_of(laws, RACE, [0]).ravel(), [0.25, 0.75, 0.1 + 2 / 16], rtol=1e-12)
 
 
 def test_two_infinite_means_may_race_to_a_finite_one():
     laws = [law_of("lomax(shape=0.75, scale=2)"), law_of("law(hazard=0.75/(2 + t))")]
     assert [law.mean for law in laws] == [math.inf, math.inf]
-    assert run_clocks(laws, RACE, [0])[-1] == pytest.approx(4, rel=1e-12)
+    assert period_of(laws, RACE, [0])[-1] == pytest.approx(4, rel=1e-12)
     with pytest.raises(NumericError, match="infinite mean"):
-        run_clocks([law_of("lomax(shape=0.25, scale=2)"), laws[0]], RACE, [0])
+        period_of([law_of("lomax(shape=0.25, scale=2)"), laws[0]], RACE, [0])
 
 
 @pytest.mark.parametrize("text", ["lomax(shape=1.01, scale=1)", "law(survival=(1 + t)^-1.01)"])

@@ -32,8 +32,8 @@ def integral(law, weight, end):
         return float(mp.quad(lambda t: survival(t) * weight(t), [0, *(kink for kink in kinks if kink < end), end]))
 
 
-def solved(text, law, measure, rel=1e-10):
-    solution = relc.loads(f"{text}clock g ~ {law}\nmeasure X = {measure}").solve()
+def solved(text, law, measure, method=None, rel=1e-10):
+    solution = relc.loads(f"{text}clock g ~ {law}\nmeasure X = {measure}").solve(**{"method": method} if method else {})
     assert not solution.warnings
     return pytest.approx(solution["X"], rel=rel, abs=0)
 

@@ -61,7 +61,7 @@ def _outcomes(structure: Structure) -> Iterator[_Outcome]:
             warnings += census.warnings
             yield _Outcome(warnings, dict(facts), PENDING)
         if model.measures:
-            result = driver.solve(structure, {})
+            result = driver.solve(structure, {}).whole()
             warnings += result.warnings
             for name, unit in measure_units(model).items():
                 facts[name_key("measure", name)] = f"{format_number(result.measures[name], result.errors[name])} {unit}"

@@ -8,8 +8,6 @@ from pathlib import Path
 from relc.compiler import driver
 from relc.compiler.graphs.kept_ages import kept_ages, merge_warnings
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.engine import Engines
-from relc.compiler.numeric.solving import solve_with
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.model import PROFIT, Clock, CutoffSpec, FigureSpec, Parameter
 from relc.dsl.printer import show
@@ -103,20 +101,12 @@ class _Study:
         if not self._checked.measures:
             self.warnings.append(no_measures(self._checked))
             return
-        engines = Engines(self._structure)
-        failures: dict[str, RelcError] = {}
-        try:
-            result = solve_with(engines, {})
-        except RelcError:
-            failures = dict(_unsolvable(engines))
-            if len(failures) == len(self._checked.measures):
-                raise
-            result = solve_with(engines, {}, [name for name in self._checked.measures if name not in failures])
-        self._solution = solution = Solution(self._checked, result)
+        result = driver.solve(self._structure, {})
+        self._solution = solution = Solution(self._structure, {}, result)
         titles = ("Measures of system effectiveness.", "Profit: revenues less costs.")
         for number, table in enumerate(solution._tables()):
             yield table._replace(title=titles[number]) if number < len(titles) else table
-        for name, failure in failures.items():
+        for name, failure in result.unanswered.items():
             cause = failure.diagnostics[0]
             yield from self._noted([warning(f"`{name}` has no value: {cause.message}", cause.span, cause.help)])
         yield from self._noted(solution.warnings)
@@ -212,6 +202,8 @@ class _Study:
                 f"Method of solution: {self._solution.method}. Results are rounded to {self._digits or SHOWN_DIGITS}"
                 " significant digits, and to fewer where the estimate of their error leaves fewer."
             )
+            if laws := self._solution._result.choice.laws:
+                yield f"Each answer was checked against these laws of conservation: {'; '.join(laws)}."
         name = self._checked.source.name
         origin = "" if name.startswith("<") else f" from {Path(name).name}"
         yield f"Written by relc {VERSION}{origin}, with the values and laws that this report lists."
@@ -230,14 +222,6 @@ class _Study:
             cause = failure.diagnostics[0]
             self.warnings.append(warning(f"{what}: {cause.message}", span or cause.span, cause.help))
             return [Notice(f"{what[0].upper()}{what[1:]}: {_plain(cause.message)}.")]
-
-
-def _unsolvable(engines: Engines) -> Iterator[tuple[str, RelcError]]:
-    for name in engines.structure.model.measures:
-        try:
-            solve_with(engines, {}, [name])
-        except RelcError as failure:
-            yield name, failure
 
 
 def _or_explain(blocks: Iterator[Block], what: str) -> list[Block]:

@@ -77,7 +77,7 @@ class _SolveAdvice:
 
     def added(self, found: Diagnostic, names: Sequence[str]) -> Diagnostic:
         with suppress(RelcError, NumericError):
-            if self._engines and not solve_with(self._engines, {}, names).warnings:
+            if self._engines and not solve_with(self._engines, {}, names).whole().warnings:
                 return found._replace(help=f"{found.help}{', or ' * bool(found.help)}use `relc solve`")
         return found
 

@@ -14,10 +14,11 @@ from relc.compiler.point.values import Values
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import RelcError, error, listing
 from relc.dsl.model import Model, Rule, Transition
+from relc.dsl.source import Span
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import ROUNDING, Array, Mask
 from relc.runtime.choice import Choice
-from relc.runtime.errors import EntangledClocks, TiedClocks
+from relc.runtime.errors import EntangledClocks, NoMethod, NumericError, TiedClocks
 from relc.runtime.methods import METHODS
 from relc.runtime.process.process import Balance, Passage, Process
 from relc.runtime.solving import ProcessSolver, TimeSolver
@@ -35,7 +36,7 @@ class Engine:
     def __init__(self, structure: Structure, values: Values, choice: Choice) -> None:
         self.structure, self.choice = structure, choice.afresh()
         self.space: Space = _rule_space(values) if structure.model.variables else ExplicitSpace(structure, values)
-        self._passages: dict[Expr, Passage] = {}
+        self._known: dict[Hashable, Any] = {}
         self._recent: dict[Hashable, Any] = {}
 
     @cached_property
@@ -44,14 +45,10 @@ class Engine:
 
     @property
     def balance(self) -> Balance:
-        with self.naming_clocks():
-            return self._solver.balance
+        return self._remembered(self._known, None, lambda: self._solver.balance)
 
     def mean_time_to(self, condition: Expr) -> Passage:
-        if condition not in self._passages:
-            with self.naming_clocks():
-                self._passages[condition] = self._solver.mean_time_to(self.space.mask(condition))
-        return self._passages[condition]
+        return self._remembered(self._known, condition, lambda: self._solver.mean_time_to(self.space.mask(condition)))
 
     def totals(self, until: Expr | None, discount: float, is_timed: bool) -> "Totals":
         from relc.runtime.totals import Stopped
@@ -80,12 +77,20 @@ class Engine:
 
     def _once(self, key: Hashable, solve: Callable[[], T]) -> T:
         """Only recent results are kept, as a study may ask for any number of discounts or prices."""
-        with self.naming_clocks():
-            found: T = self._recent.pop(key) if key in self._recent else solve()
-        self._recent[key] = found
         if len(self._recent) > max(_FEWEST_KEPT, _MOST_KEPT_EDGES // (len(self.space.process.source) + 10_000)):
             del self._recent[next(iter(self._recent))]
-        return found
+        return self._remembered(self._recent, key, solve)
+
+    def _remembered(self, store: dict[Hashable, Any], key: Hashable, solve: Callable[[], T]) -> T:
+        """A refusal is remembered too, since the next measure would wait for it again."""
+        try:
+            store[key] = store.pop(key) if key in store else solve()
+        except NumericError as failure:
+            store[key] = failure
+        with self.naming_clocks():
+            if isinstance(store[key], NumericError):
+                raise store[key].with_traceback(None)
+        return store[key]
 
     @contextmanager
     def naming_clocks(self) -> Iterator[None]:
@@ -109,6 +114,28 @@ class Engine:
             "a clock keeps its age from state to state: if one should start afresh, add `restart` to the transition;"
             " otherwise use `relc simulate`, or give all of them but one an `exp` or `erlang` law",
         )
+
+
+def choice_of(method: str | None) -> Choice:
+    if method is not None and method not in (names := list(dict.fromkeys(row.name for row in METHODS))):
+        raise error(f"there is no method `{method}`", help=f"the methods are {listing(names, len(names))}")
+    return Choice(METHODS, method)
+
+
+@contextmanager
+def refusing(span: Span | None, choice: Choice) -> Iterator[None]:
+    """Gives the runtime's refusals a place in the model."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except (FloatingPointError, OverflowError):
+        fix = "choose a time unit that brings the rates nearer to 1"
+        raise error("no trustworthy answer: the numbers leave the range of doubles", span, fix) from None
+    except NoMethod as refusal:
+        fix = "leave the method to relc" if choice.forced else "`relc simulate` can estimate it"
+        raise error(str(refusal), span, fix) from None
+    except NumericError as failure:
+        raise error(f"no trustworthy answer: {failure}", span) from None
 
 
 def _rule_space(values: Values) -> Space:

@@ -9,7 +9,7 @@ import numpy as np
 
 from relc.compiler.elimination.exact_totals import derived_value, discount_rate, endless_sum
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.engine import Engine, refusing
 from relc.compiler.numeric.kernel_values import kernel_value
 from relc.compiler.numeric.shifts import ShiftedValues, shift
 from relc.compiler.point.values import Values
@@ -27,11 +27,11 @@ from relc.compiler.questions import (
     question_of,
 )
 from relc.dsl.arithmetic import ExactEvaluator, Real
-from relc.dsl.diagnostics import error
+from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.model import Transition
 from relc.dsl.syntax import Call, Expr, Kernel, Name
 from relc.runtime.arrays import ROUNDING, Array, Mask
-from relc.runtime.errors import NoMethod, NumericError
+from relc.runtime.errors import NumericError
 from relc.runtime.problems import TimeValue
 from relc.runtime.process.process import Balance, doubt
 
@@ -61,25 +61,23 @@ class Measures(ExactEvaluator):
         self._values = values
         self._is_shifted = isinstance(values, ShiftedValues)
         self._known: dict[Expr, Real] = {}
+        self._refused: dict[Expr, RelcError] = {}
         self._totals: dict[object, _Amounts] = {}
         self._shifts = 0
         self.discretised: set[Expr] = set()  # the atoms whose error is more than rounding
         self._open: list[Expr] = []  # those being computed
 
     def atom(self, node: Expr) -> Real:
+        if node in self._refused:
+            raise self._refused[node]
         if node not in self._known:
             self._open.append(node)
             try:
-                with np.errstate(over="raise", invalid="raise", divide="raise"):
+                with refusing(node.span, self.engine.choice):
                     self._known[node] = self._compute(node)
-            except (FloatingPointError, OverflowError):
-                fix = "choose a time unit that brings the rates nearer to 1"
-                raise error("no trustworthy answer: the numbers leave the range of doubles", node.span, fix) from None
-            except NoMethod as refusal:
-                fix = "leave the method to relc" if self.engine.choice.forced else "`relc simulate` can estimate it"
-                raise error(str(refusal), node.span, fix) from None
-            except NumericError as failure:
-                raise error(f"no trustworthy answer: {failure}", node.span) from None
+            except RelcError as refusal:
+                self._refused[node] = refusal
+                raise
             finally:
                 self._open.pop()
         self._mark(node in self.discretised)

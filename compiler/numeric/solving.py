@@ -16,6 +16,7 @@ from relc.dsl.diagnostics import Diagnostic, Problems, RelcError, warning
 from relc.dsl.model import PROFIT, Model
 from relc.dsl.syntax import Expr, Name
 from relc.runtime.chains.elimination import NEGLIGIBLE
+from relc.runtime.choice import Choice
 
 REFINE_ABOVE, WARN_ABOVE = 1e-11, 1e-8  # relative errors
 _REFUSE_ABOVE = 0.05  # not even two digits are then known
@@ -54,39 +55,61 @@ class Result(NamedTuple):
     measures: dict[str, float]
     errors: dict[str, float]  # for each measure, an estimate of its absolute error
     money: tuple[Approximation, ...]  # each revenue and cost, if the profit was asked for
-    method: str
+    choice: Choice  # with the methods that answered, and the laws that they kept
     warnings: tuple[Diagnostic, ...]
+    unanswered: dict[str, RelcError]
+
+    @property
+    def method(self) -> str:
+        return "; ".join(self.choice.titles) or "kernel"
+
+    def whole(self) -> "Result":
+        """Raises unless every measure has an answer."""
+        _raise_all(self.unanswered.values())
+        return self
 
 
 def solve(structure: Structure, given: Mapping[str, Real], wanted: Iterable[str] | None = None) -> Result:
     """The measures in `wanted`, or all of them, with the parameters in `given` set."""
-    return solve_with(Engines(structure), given, wanted)
+    return solve_with(Engines(structure), given, wanted).whole()
 
 
 def solve_with(engines: Engines, given: Mapping[str, Real], wanted: Iterable[str] | None = None) -> Result:
+    """Those measures that have an answer. Raises if none has."""
     model = engines.structure.model
     names = list(model.measures if wanted is None else wanted)
     money = [term.value for term in model.money] if PROFIT in names else []
-    found, evaluator = approximate(engines, given, [*map(Name, names), *money])
-    found |= refine(engines.structure, given, doubtful(found))
-    measures = {name: found[Name(name)] for name in names}
+    found, refused, evaluator = _approximate(engines, given, [*map(Name, names), *money])
+    if engines.choice.is_free:
+        found |= refine(engines.structure, given, doubtful(found))
     # A difference that only rounding leaves in doubt is 0 to all its terms' digits, which is an answer.
-    rough = {name: m for name, m in measures.items() if Name(name) in evaluator.discretised}
-    if useless := [_no_digit(model, name, m) for name, m in rough.items() if _is_useless(m)]:
-        raise RelcError(*useless)
-    return Result(
+    for name in names:
+        if (node := Name(name)) in evaluator.discretised and node in found and _is_useless(found[node]):
+            refused[node] = RelcError(_no_digit(model, name, found[node]))
+    measures = {name: found[Name(name)] for name in names if Name(name) not in refused}
+    result = Result(
         {name: _rounded(measure.value) for name, measure in measures.items()},
         {name: measure.error for name, measure in measures.items()},
-        tuple(found[term] for term in money),
-        "; ".join(evaluator.engine.choice.titles) or "kernel",
+        tuple(found[term] for term in money if PROFIT in measures),
+        evaluator.engine.choice,
         tuple(lost_digits(model, name, m) for name, m in measures.items() if not m.is_within(WARN_ABOVE)),
+        {name: refused[Name(name)] for name in names if name not in measures},
     )
+    return result if measures else result.whole()
 
 
 def approximate(
     engines: Engines, given: Mapping[str, Real], expressions: list[Expr]
 ) -> tuple[dict[Expr, Approximation], Measures]:
     """By the engine alone. The error is what becomes of a value when each solver's results move by their own."""
+    found, refused, evaluator = _approximate(engines, given, expressions)
+    _raise_all(refused.values())
+    return found, evaluator
+
+
+def _approximate(
+    engines: Engines, given: Mapping[str, Real], expressions: list[Expr]
+) -> tuple[dict[Expr, Approximation], dict[Expr, RelcError], Measures]:
     model = engines.structure.model
     values = Values(model, given)
     problems = Problems()
@@ -99,14 +122,22 @@ def approximate(
     plain, shifted = Measures(engine, values), _shifted(engines, engine, values)
     # In this order, so that long chains of measures need no recursion.
     needed = [Name(name) for name in needed_by(model, expressions) if name in model.measures]
-    found = {}
-    for group in (needed, expressions):
-        for node in group:
-            with problems.gather():
-                value = plain.evaluate(node)
-                found[node] = Approximation(value, _spread(value, shifted, node))
-        problems.raise_if_any()
-    return {node: found[node] for node in expressions}, plain
+    found, refused = {}, {}
+    for node in (*needed, *expressions):
+        try:
+            value = plain.evaluate(node)
+            found[node] = Approximation(value, _spread(value, shifted, node))
+        except RelcError as refusal:
+            refused[node] = refusal
+    answers = {node: found[node] for node in expressions if node in found}
+    return answers, {node: refused[node] for node in expressions if node in refused}, plain
+
+
+def _raise_all(refusals: Iterable[RelcError]) -> None:
+    problems = Problems()
+    for refusal in refusals:
+        problems.add(*refusal.diagnostics)
+    problems.raise_if_any()
 
 
 def doubtful(found: Mapping[Expr, Approximation]) -> dict[Expr, Approximation]:

@@ -32,7 +32,7 @@ class _ExactMethod(Method):
 class MarkovChain(_ExactMethod):
     """Rates alone, or clocks whose stages have been written out."""
 
-    name = "markov"
+    name, only_delegates = "markov", True
 
     def cost(self) -> float:
         if self.problem.reduced.process.running_clocks():
