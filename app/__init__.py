@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from relc.results.simulation import Simulation as Simulation
     from relc.results.solution import Solution as Solution
     from relc.results.solver import Solver as Solver
+    from relc.results.verification import Verification as Verification
     from relc.studies.best_design import BestDesign as BestDesign
     from relc.studies.comparison import Comparison as Comparison
     from relc.studies.cutoff import Cutoffs as Cutoffs
@@ -41,6 +42,7 @@ _HOMES = {
     "Solution": "results.solution",
     "Solver": "results.solver",
     "Verdict": "compiler.claims.verdicts",
+    "Verification": "results.verification",
     "BestDesign": "studies.best_design",
     "Comparison": "studies.comparison",
     "Cutoffs": "studies.cutoff",
