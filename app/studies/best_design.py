@@ -43,7 +43,8 @@ class _Scale:
         self.is_whole = bounds.is_whole or takes_whole_numbers(model, name)
         if not -math.inf < low < high < math.inf:
             raise error(f"the range of `{name}` must run from a lower number to a higher one", bounds.span)
-        self.low, self.high = (math.ceil(low), math.floor(high)) if self.is_whole else (low, high)
+        self.low: float = math.ceil(low) if self.is_whole else low
+        self.high: float = math.floor(high) if self.is_whole else high
         if self.low >= self.high:
             raise error(f"`{name}` takes whole numbers, and its range must hold two or more", bounds.span, "widen it")
         self.ends = (self.low, self.high) if self.is_whole else (0, 1)

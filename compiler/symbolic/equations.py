@@ -82,5 +82,6 @@ class Section(NamedTuple):
 
     def paragraphs(self) -> Iterator[str | list[Equation]]:
         """Its parts, with equations that follow one another gathered."""
-        for is_text, parts in groupby(self.parts, key=lambda part: isinstance(part, str)):
+        for is_text, run in groupby(self.parts, key=lambda part: isinstance(part, str)):
+            parts = list(run)
             yield from map(str, parts) if is_text else [[part for part in parts if isinstance(part, Equation)]]

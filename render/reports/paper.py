@@ -29,8 +29,8 @@ _COLUMN_GAP = 1.1
 _LONGEST_CELL = 1200  # characters: a row cannot run over a page
 _HEADING_LINES = 5  # that a heading takes, and the fewest that must follow it
 _MOST_FLOATING_ROWS = 35  # a longer table runs over pages
-_TABLES_OPENING = r"""% Tables. In a paper, put \usepackage{amsmath,booktabs,longtable} in the preamble and \input this file.
-% pdflatex also takes the file by itself.
+_TABLES_OPENING = r"""% In a paper, put \usepackage{amsmath,booktabs,longtable} in the preamble
+% and \input this file. pdflatex also takes the file by itself.
 \expandafter\ifx\csname @nodocument\endcsname\relax \def\finishtables{}\else
   \documentclass[a4paper]{article}\usepackage[T1]{fontenc}\usepackage{lmodern,amsmath,booktabs,longtable}
   \usepackage[margin=22mm]{geometry}\def\finishtables{\end{document}}\begin{document}\fi"""
