@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from relc.compiler.numeric.solving import Result
     from relc.compiler.rules.census import Census
     from relc.compiler.symbolic.closed_forms import ClosedForms
-    from relc.compiler.symbolic.forward import ForwardEquations
+    from relc.compiler.symbolic.forward import WrittenEquations
     from relc.compiler.symbolic.product_forms import ProductForms
 
 
@@ -77,12 +77,12 @@ def derive(
     return ClosedForms(listed(structure, MAX_STATES, "closed forms take"), measures, particular, short)
 
 
-def forward_equations(structure: Structure, particular: bool) -> "ForwardEquations":
+def forward_equations(structure: Structure, particular: bool) -> "WrittenEquations":
     """Explicit states -> the ages in each -> an equation for each state, and for each age that starts there."""
     from relc.compiler.rules.listing import listed
-    from relc.compiler.symbolic.forward import MAX_STATES, ForwardEquations
+    from relc.compiler.symbolic.forward import MAX_STATES, WrittenEquations
 
-    return ForwardEquations(listed(structure, MAX_STATES, "the forward equations are written for"), particular)
+    return WrittenEquations(listed(structure, MAX_STATES, "the forward equations are written for"), particular)
 
 
 def generate(structure: Structure, measures: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""Numbered equations on a page: short ones two or three to a line, and long ones broken."""
+"""Equations on a page, in numbered rows: short ones two or three to a row, and long ones broken."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from relc.compiler.symbolic.equations import Equation
 from relc.render.latex_math import broken_lines, equation_pieces
 
-NUMBER_WIDTH, INDENT = 3.6, 3.0  # em: of an equation's number with the gaps beside it, and of a continued line
+_GAP, _INDENT = 1.5, 3.0  # em: before an equation, and before its continued lines
 _MOST_ACROSS = 3
 
 
@@ -18,11 +18,14 @@ class PlacedEquation(NamedTuple):
 
 
 def equation_grid(equations: Sequence[Equation], width: float) -> tuple[int, list[list[PlacedEquation]]]:
-    """The number of columns that needs the fewest rows, and those rows. Each row is full, and they read in order."""
+    """The number of columns that needs the fewest rows, and those rows. Each row is full, and they read in order.
+
+    `width` is in em, and leaves out the rows' numbers.
+    """
     pieces = list(map(equation_pieces, equations))
-    needs = [NUMBER_WIDTH + sum(piece.width for piece in each) for each in pieces]
+    needs = [_GAP + sum(piece.width for piece in each) for each in pieces]
     lines = [
-        broken_lines(each, math.inf if need <= width else width - NUMBER_WIDTH - INDENT)
+        broken_lines(each, math.inf if need <= width else width - _INDENT)
         for each, need in zip(pieces, needs, strict=True)
     ]
 
@@ -35,7 +38,7 @@ def equation_grid(equations: Sequence[Equation], width: float) -> tuple[int, lis
                 free = across
             rows[-1].append(PlacedEquation(equation, own_lines, columns))
             free -= columns
-        for row in rows:  # so that the last number of each stands at the margin
+        for row in rows:
             row[-1] = row[-1]._replace(columns=across - sum(placed.columns for placed in row[:-1]))
         return across, rows
 

@@ -15,11 +15,11 @@ PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{4pt}
 \raggedright
-% A line of an equation, in a share of the page's width; and the equation's number.
-\newcommand{\display}[3]{\makebox[#1\linewidth][l]{\quad$\displaystyle #2$\hfill#3}\ignorespaces}
-\newcommand{\numbered}{\stepcounter{equation}(\theequation)}
+% A line of an equation, in a share of the width that the numbers leave; and the number of a row.
+\newcommand{\display}[2]{\makebox[#1\dimexpr\linewidth-2.7em\relax][l]{\quad$\displaystyle #2$}\ignorespaces}
+\newcommand{\numbered}{\stepcounter{equation}\hfill(\theequation)\par}
 """
-_TEXT_WIDTH = 47.2  # em
+_EQUATION_WIDTH = 44.5  # em
 _LONGEST_WORD = 20  # characters with no chance of a line break
 _SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -93,13 +93,13 @@ def _escaped(character: str) -> str:
 
 
 def equations_latex(equations: Sequence[Equation]) -> str:
-    across, rows = equation_grid(equations, _TEXT_WIDTH)
+    across, rows = equation_grid(equations, _EQUATION_WIDTH)
 
     def display(lines: list[str], columns: int) -> str:
         start = f"\\display{{{1000 * columns // across / 1000:g}}}{{"
-        return start + f"}}{{}}\\par\n{start}\\qquad\\quad ".join(lines) + r"}{\numbered}"
+        return start + f"}}\\par\n{start}\\qquad\\quad ".join(lines) + "}"
 
-    return "\n".join("\n".join(display(lines, columns) for _, lines, columns in row) + r"\par" for row in rows)
+    return "\n".join("\n".join(display(lines, columns) for _, lines, columns in row) + r"\numbered" for row in rows)
 
 
 def sections_latex(sections: Iterable[Section]) -> str:

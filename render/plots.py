@@ -83,6 +83,7 @@ def draw_lines(chart: LineChart) -> Figure:
     entries = {label: wrapped_text(label, 60) for label in labels if label}
     longest = max((len(line) for entry in entries.values() for line in entry.splitlines()), default=0)
     across = max(1, min(len(entries), int(width / (0.75 + 0.07 * longest))))
+    across = math.ceil(len(entries) / math.ceil(len(entries) / across)) if entries else 1  # rows of even length
     height += 0.2 * math.ceil(sum(entry.count("\n") + 1 for entry in entries.values()) / across)
 
     figure = new_figure(width, height)

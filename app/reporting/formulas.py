@@ -34,7 +34,8 @@ def formula_chapters(structure: Structure, state_count: int) -> dict[str, list[B
 
     def kernel(wanted: Sequence[str]) -> Iterator[Block]:
         forms = driver.derive(structure, wanted, particular=False)
-        yield from blocks(section for section in forms.sections() if section.measure not in forms.missing)
+        if forms.measures or not (short and is_enough):
+            yield from blocks(section for section in forms.sections() if section.measure not in forms.missing)
         lacking = defaultdict(list)  # the measures with no closed form, by the reason
         for name in filter(forms.missing.__contains__, wanted):
             lacking[forms.missing[name]].append(name)

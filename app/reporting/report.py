@@ -22,6 +22,7 @@ from relc.reporting.formulas import formula_chapters
 from relc.results.solution import Solution
 from relc.studies.declared import run_cutoff, run_design, run_figure
 from relc.studies.sensitivity import Sensitivity
+from relc.studies.sweep import Sweep
 from relc.version import VERSION
 
 FORMATS = {"html": "svg", "docx": "png", "tex": "pdf"}  # with the format of their pictures
@@ -129,13 +130,12 @@ class _Study:
         caption = _caption(figure, f"{', '.join(figure.measures)} against {figure.axes[0].parameter}")
         yield Picture(caption, figure_bytes(sweep.plot(), self._format))
         if self._tabulates_figures:
-            yield from sweep._document_tables(caption)
+            yield from _tables_of(sweep, figure)
         yield from self._noted(sweep.warnings, figure.span)
 
     def _table(self, table: FigureSpec) -> Iterator[Block]:
         sweep = run_figure(self._structure, table)
-        subject = f"{', '.join(table.measures)} against {' and '.join(axis.parameter for axis in table.axes)}"
-        yield from sweep._document_tables(_caption(table, subject))
+        yield from _tables_of(sweep, table)
         yield from self._noted(sweep.warnings, table.span)
 
     def _design(self, design: DesignSpec) -> Iterator[Block]:
@@ -227,6 +227,14 @@ class _Study:
             cause = failure.diagnostics[0]
             self.warnings.append(warning(f"{what}: {cause.message}", span or cause.span, cause.help))
             return [Notice(f"{what[0].upper()}{what[1:]}: {plain(cause.message)}.")]
+
+
+def _tables_of(sweep: Sweep, study: FigureSpec) -> Iterator[Block]:
+    """Two parameters make a matrix. Where several share a caption, each also says what it holds."""
+    tables = (sweep.as_matrix() if len(sweep.axes) > 1 else sweep)._captioned()
+    for table in tables:
+        caption = _caption(study, table.title)
+        yield table._replace(title=f"{caption} {table.title}" if study.caption and len(tables) > 1 else caption)
 
 
 def _caption(study: StudySpec, default: str) -> str:

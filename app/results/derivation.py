@@ -15,7 +15,7 @@ from relc.dsl.syntax import Name
 if TYPE_CHECKING:
     from relc.compiler.symbolic.closed_forms import ClosedForms
     from relc.compiler.symbolic.formulas import NamedFormulas
-    from relc.compiler.symbolic.forward import ForwardEquations
+    from relc.compiler.symbolic.forward import WrittenEquations
     from relc.compiler.symbolic.product_forms import ProductForms
 
 
@@ -64,7 +64,7 @@ class Derivation:
             return self._short
 
     @cached_property
-    def _forward(self) -> "ForwardEquations":
+    def _forward(self) -> "WrittenEquations":
         return driver.forward_equations(self._structure, self._particular)
 
     @property

@@ -191,21 +191,13 @@ class Sweep(Tabulated):
         title = f"{cell_text(self._heading(column))} against {side} and {top}" + f", at {describe(point)}" * bool(point)
         return Table(title, headings, rows, numeric=range(len(headings)))
 
-    def _document_tables(self, caption: str) -> list[Table]:
-        """For a report, where two parameters make a matrix."""
-        return (self.as_matrix() if len(self.axes) > 1 else self)._captioned(caption)
-
-    def _captioned(self, caption: str = "") -> list[Table]:
-        """For a document, with no row left out. Where a caption is shared, each matrix also says what it holds."""
+    def _captioned(self) -> list[Table]:
+        """For a document, with no row left out."""
         if not self._is_matrix and math.prod(shape_of(self.axes)) > MAX_SHOWN_ROWS:
             raise error(f"a table has at most {MAX_SHOWN_ROWS:,} rows", help="use fewer points, or save as .csv")
-        tables = self._tables()
-        if caption and len(tables) == 1:
-            return [tables[0]._replace(title=caption)]
-        subject = (
-            f"{', '.join(cell_text(self._heading(name)) for name in self._columns)} against {', '.join(self.axes)}"
-        )
-        return [table._replace(title=f"{caption} {table.title or subject}.".strip()) for table in tables]
+        names = ", ".join(cell_text(self._heading(name)) for name in self._columns)
+        subject = f"{names} against {', '.join(self.axes)}"
+        return [table._replace(title=f"{table.title or subject}.") for table in self._tables()]
 
     def _tables(self) -> list[Table]:
         if self._is_matrix:

@@ -25,7 +25,7 @@ MAX_STATES = 1000  # which fill some fifty pages
 Ages = Sequence[frozenset[str]]  # the clocks with an age in a state, in sets that are sure to share one
 
 
-class ForwardEquations:
+class WrittenEquations:
     """`equations` has those that are "forward", "boundary", "initial", "steady" and "steady_boundary"."""
 
     def __init__(self, structure: Structure, particular: bool) -> None:

@@ -93,9 +93,11 @@ class ProductForms(NamedFormulas):
             yield f"No closed form: {self.missing[name]}."
             return
         value = self.model.measures[name].value
-        if not any(map(question_of, walk(value))) and self.model.measures.keys() & names_in([value]):
+        asks = any(map(question_of, walk(value)))
+        if not asks:
             yield Equation(Name(name), value)
-        yield from self._stated(name, shown)
+        if asks or self.model.measures.keys() & names_in([value]):
+            yield from self._stated(name, shown)
 
 
 def product_forms(structure: Structure, wanted: Sequence[str]) -> ProductForms | None:

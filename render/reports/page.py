@@ -15,7 +15,7 @@ from relc.render.reports.inline_svg import inline_svg
 from relc.render.reports.svg_math import Typesetter
 from relc.render.tables import Table, cell_text
 
-_TEXT_WIDTH = 45.0  # em, in print; a screen has a little more
+_EQUATION_WIDTH = 42.0  # em, in print; a screen has a little more
 _RUNS = {
     "": Markup("{}"),
     "italic": Markup("<i>{}</i>"),
@@ -53,7 +53,7 @@ def page(document: Document) -> str:
         maths=maths,
         ends_in_prose=_ends_in_prose,
         spoken=equation_text,
-        equation_grid=lambda equations: equation_grid(equations, _TEXT_WIDTH),
+        equation_grid=lambda equations: equation_grid(equations, _EQUATION_WIDTH),
         drawing=drawing,
         definitions=lambda: Markup(typesetter.definitions()),
     )

@@ -32,6 +32,7 @@ _SLACK = 1.15  # for a reader whose fonts are wider
 _FORMULA_ZOOM = 1.15  # LibreOffice sets formulas in the body's size, even in a table
 _MOST_ROWS_KEPT_TOGETHER = 16
 _NUMBER_CELL = Mm(11)  # it holds (999)
+_EQUATION_WIDTH = (_TEXT_WIDTH - _NUMBER_CELL) / Pt(TEXT_POINTS)  # em
 _DISPLAY = '<m:oMathPara><m:oMathParaPr><m:jc m:val="left"/></m:oMathParaPr><m:oMath>{}</m:oMath></m:oMathPara>'
 _CELL = '<w:tc><w:tcPr><w:gridSpan w:val="{}"/><w:vAlign w:val="center"/></w:tcPr>{}</w:tc>'
 
@@ -99,26 +100,27 @@ class _Writer:
 
     def _equations(self, equations: Sequence[Equation]) -> None:
         """In a table with no rules, as journals' templates have them: beside a tab, Word would set them small."""
-        across, rows = equation_grid(equations, _TEXT_WIDTH.pt / TEXT_POINTS)
-        grid = self.file.add_table(0, 2 * across, "Equations")
+        across, rows = equation_grid(equations, _EQUATION_WIDTH)
+        grid = self.file.add_table(0, across + 1, "Equations")
         grid.autofit = False
         for k, column in enumerate(grid.columns):
-            column.width = _NUMBER_CELL if k % 2 else _TEXT_WIDTH // across - _NUMBER_CELL
+            column.width = (_TEXT_WIDTH - _NUMBER_CELL) // across if k < across else _NUMBER_CELL
 
         def paragraph(style: str, contents: str) -> str:
             return f'<w:p><w:pPr><w:pStyle w:val="{self._styles[style]}"/></w:pPr>{contents}</w:p>'
 
-        def cells(placed: PlacedEquation) -> str:
-            self._counts["Equation"] += 1
+        def cell(placed: PlacedEquation) -> str:
             first, *rest = (_DISPLAY.format(office_math(line)) for line in placed.lines)
             lines = paragraph("Equation", first) + "".join(paragraph("Equation Continued", line) for line in rest)
-            field = _field("SEQ Equation \\* ARABIC", self._counts["Equation"])
-            number = paragraph("Equation Number", f"<w:r><w:t>(</w:t></w:r>{field}<w:r><w:t>)</w:t></w:r>")
-            return _CELL.format(2 * placed.columns - 1, lines) + _CELL.format(1, number)
+            return _CELL.format(placed.columns, lines)
 
         for row in rows:
+            self._counts["Equation"] += 1
+            field = _field("SEQ Equation \\* ARABIC", self._counts["Equation"])
+            number = paragraph("Equation Number", f"<w:r><w:t>(</w:t></w:r>{field}<w:r><w:t>)</w:t></w:r>")
             whole = "<w:trPr><w:cantSplit/></w:trPr>" * (len(row[0].lines) <= _MOST_ROWS_KEPT_TOGETHER)
-            grid._tbl.append(parse_xml(f"<w:tr {NAMESPACES}>{whole}{''.join(map(cells, row))}</w:tr>"))
+            cells = "".join(map(cell, row)) + _CELL.format(1, number)
+            grid._tbl.append(parse_xml(f"<w:tr {NAMESPACES}>{whole}{cells}</w:tr>"))
 
     def _picture(self, picture: Picture) -> None:
         image = Image.from_blob(picture.data)
