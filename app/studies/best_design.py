@@ -97,8 +97,13 @@ class BestDesign(Tabulated):
         self.conditions = {cell_text(_in_words(r)): binds for r, binds in zip(where, self._binding, strict=True)}
         agreeing = [self._point(other.place) for other in others if not self._apart(best, other)]
         self._errors = {name: max((abs(p[name] - x) for p in agreeing), default=0.0) for name, x in self.at.items()}
+        rivals = [other for other in others if not other.breach and self._apart(best, other)]
+        limit = best.values[0] + best.errors[0] + _SAME_COST * best.scales[0]
+        ties = [other for other in rivals if other.values[0] - other.errors[0] <= limit]
+        self._flat = [name for name in self._names if any(name in self._apart(best, other) for other in ties)]
+        doubts = self._doubts(best, rivals, ties, len(others) + 1)
         typed = (side for side in sides if side.span and side.span.source is not model.source)
-        self.warnings = (*namesake_warnings(typed, model.scope, model.measures), *self._doubts(best, others))
+        self.warnings = (*namesake_warnings(typed, model.scope, model.measures), *doubts)
 
     def _point(self, place: Array) -> dict[str, float]:
         return {scale.name: float(scale.value(x)) for scale, x in zip(self._scales, place, strict=True)}
@@ -159,21 +164,20 @@ class BestDesign(Tabulated):
         gaps = np.abs(best.place - other.place)
         return [name for name, gap in zip(self._names, gaps, strict=True) if gap > _SAME_PLACE]
 
-    def _doubts(self, best: Candidate, others: Sequence[Candidate]) -> Iterator[Diagnostic]:
+    def _doubts(
+        self, best: Candidate, rivals: list[Candidate], ties: list[Candidate], runs: int
+    ) -> Iterator[Diagnostic]:
         measure = self._measure
         if not self._found[measure].is_within(WARN_ABOVE):
             yield lost_digits(self._model, measure, self._found[measure])
-        rivals = [other for other in others if not other.breach and self._apart(best, other)]
-        limit = best.values[0] + best.errors[0] + _SAME_COST * best.scales[0]
-        ties = [other for other in rivals if other.values[0] - other.errors[0] <= limit]
-        if flat := [name for name in self._names if any(name in self._apart(best, other) for other in ties)]:
+        if flat := self._flat:
             there = describe({name: float(f"{x:.4g}") for name, x in self._point(ties[0].place).items()})
             message = f"there is no single best point: `{measure}` is flat in {listing(flat)}, and as good at {there}"
             yield warning(message, help="the table shows one; a cost or a condition would decide between them")
         if len(rivals) > len(ties) and not self._search.is_exhaustive:
             worst = f"{-self._sign * rivals[-1].values[0]:.7g}"
             message = (
-                f"the restarts disagree: {len(rivals) - len(ties)} of {len(others) + 1} ended at poorer points, with"
+                f"the restarts disagree: {len(rivals) - len(ties)} of {runs} ended at poorer points, with"
                 f" `{measure}` as far off as {worst}"
             )
             yield warning(message, help="a better point may have been missed; search narrower ranges to be surer")
@@ -190,7 +194,8 @@ class BestDesign(Tabulated):
             is_exact = scale.is_whole or name in self.bounds
             value = given(x) if is_exact else Numeral(x, self._errors[name], _DIGITS)
             extent = Phrase(given(scale.low), " to ", given(scale.high), ", whole" * scale.is_whole)
-            note = f"at its {self.bounds[name]} end" if name in self.bounds else ""
+            end = f"at its {self.bounds[name]} end" if name in self.bounds else ""
+            note = "one of several as good" if name in self._flat else end
             rows.append((Name(name), value, extent, note, model.parameters[name].description))
         goal = Phrase("Largest " if self._sign > 0 else "Smallest ", Name(self._measure))
         rows.append((goal, Numeral(*found[self._measure]), "", "", ""))

@@ -25,6 +25,7 @@ from relc.render.tables import Cell, Table
 _DPI = 300  # of a picture that does not say
 _PAGE, _MARGIN = (Mm(210), Mm(297)), Mm(22)
 _TEXT_WIDTH, _TALLEST_PICTURE = Mm(166), Mm(215)
+_TALL_PICTURE = Mm(130)  # with a heading and a caption, it does not fit beneath a table of results
 _PICTURE_SCALE = 0.8
 _LINE_WIDTH = 38.0  # em, of a formula; Word would break a longer one itself, but LibreOffice does not
 _CELL_PADDING = 1.2  # em
@@ -127,6 +128,8 @@ class _Writer:
         dpi = image.horz_dpi if image.horz_dpi > 100 else _DPI
         width, height = (Inches(pixels / dpi) for pixels in (image.px_width, image.px_height))
         scale = min(_PICTURE_SCALE, _TEXT_WIDTH / width, _TALLEST_PICTURE / height)
+        if scale * height > _TALL_PICTURE and (before := self.file.paragraphs[-1]).style.name == "Heading 1":
+            before.paragraph_format.page_break_before = True  # or LibreOffice leaves the heading behind
         run = self.paragraph("", "Figure").add_run()
         shape = run.add_picture(io.BytesIO(picture.data), round(scale * width), round(scale * height))
         shape._inline.docPr.set("descr", printable(picture.caption))
