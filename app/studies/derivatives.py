@@ -31,32 +31,36 @@ class Differentiator:
         self._structure = structure
         self._explicit = listed_for_precision(structure, {})
         self._measures = measures
-        self._response = measures_response(structure, structure.model.parameters, measures)
+        self._shaping = structural_parameters(structure.model)
+        self._general = self._listed = measures_response(structure, structure.model.parameters, measures)
+        if self._explicit and structure.model.variables:  # its rules need not be searched again at every step
+            self._listed = measures_response(self._explicit, self._explicit.model.parameters, measures)
         self._values = Values(structure.model)
 
     def by(self, parameter: str) -> dict[str, Approximation] | None:
         """None if the parameter cannot change by itself, like one of two probs that must sum to 1."""
         here = Fraction(self._values[parameter])
         size = abs(here) or Fraction(1)
-        if not (
-            sides := [side for side in (1, -1) if self._response.is_valid({parameter: here + side * size / 10**9})]
-        ):
+        response = self._general if parameter in self._shaping else self._listed
+        if not (sides := [side for side in (1, -1) if response.is_valid({parameter: here + side * size / 10**9})]):
             return None
 
-        def extrapolated(name: str) -> Approximation:
-            return differentiate(partial(self._in_doubles, name, parameter), here, sides)
+        def in_doubles(name: str, value: Fraction) -> Approximation:
+            point = {} if value == here else {parameter: value}
+            response.solve(point)  # the other measures will want the same points
+            return response.at(name, point, Stage.ENGINE)
 
-        if self._response.is_slow_to_many_digits:
+        def extrapolated(name: str) -> Approximation:
+            # A valid model may still have no answer on one side of 0, as at a negative time.
+            answered = [side for side in sides if here or not math.isnan(in_doubles(name, side * size / 10**9).value)]
+            return differentiate(partial(in_doubles, name), here, answered or sides)
+
+        if response.is_slow_to_many_digits:
             derivatives = {name: extrapolated(name) for name in self._measures}
             if all(found.is_within(PROMISED) for found in derivatives.values()):
                 return derivatives
         derivatives = self._precise(parameter, here, size, sides)
         return {name: derivatives.get(name) or extrapolated(name) for name in self._measures}
-
-    def _in_doubles(self, name: str, parameter: str, value: Fraction) -> Approximation:
-        point = {} if value == self._values[parameter] else {parameter: value}
-        self._response.solve(point)  # the other measures will want the same points
-        return self._response.at(name, point, Stage.ENGINE)
 
     @cached_property
     def _precise_base(self) -> dict[str, Real]:
@@ -77,7 +81,7 @@ class Differentiator:
 
     def _precise(self, parameter: str, here: Fraction, size: Fraction, sides: list[int]) -> dict[str, Approximation]:
         model = self._structure.model
-        if not self._precise_base or parameter in structural_parameters(model):
+        if not self._precise_base or parameter in self._shaping:
             return {}
         moves_rule = is_integrated(model) and parameter in needed_by(model, map(Name, model.clocks))
         # Two quotients must agree: from either side, or at a boundary from two steps. At a kink or a jump they do not.
