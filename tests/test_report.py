@@ -81,8 +81,9 @@ def hostile(tmp_path_factory):
 
 
 def test_the_page_holds_the_whole_study(whole):
-    titles = ["Results", "The model", "Kernel and closed forms", "Figures", "Cut-offs", "Sensitivity", "Claims"]
-    assert re.findall(r"</span> (.*?)</h2>", whole.source) == [*titles, "Method"]
+    formulas = ["Forward equations", "Short formulas", "Kernel and closed forms"]
+    titles = ["Results", "The model", *formulas, "Figures", "Cut-offs", "Sensitivity", "Claims", "Method"]
+    assert re.findall(r"</span> (.*?)</h2>", whole.source) == titles
     assert re.search(r"><i>A</i></td><td[^>]*>0.8<", whole.source)
     assert re.search(r">profit</td><td[^>]*>70<", whole.source)
     for text in ("Profit falls (with C = 60).", "profitable while C < 80", f"relc {relc.__version__}"):
