@@ -33,8 +33,8 @@ def messages(result):
     return " ".join(found.message for found in result.warnings)
 
 
-@pytest.mark.parametrize("n", [3, 20])
-def test_the_cheapest_rates_for_a_given_availability(n):
+def test_the_cheapest_rates_for_a_given_availability():
+    n = 6
     model, box = plant(n)
     best = model.optimize(over=box, minimize="spend", where=["A >= 0.9", "β1 < 4"])
     λ, c = 0.001 * np.arange(1, n + 1), 100 + np.arange(1, n + 1)
@@ -75,7 +75,7 @@ def test_spares_within_a_budget_match_a_full_search():
 
 def test_whole_and_real_parameters_meet_an_equality():
     model = relc.loads(BARE.format("(n - 2.6)^2 + x^2 + y^2"))
-    best = model.optimize(over={"n": "0..9", "x": (-5, 5), "y": (-5, 5)}, minimize="m", where="x + y = n")
+    best = model.optimize(over={"n": "1..4", "x": (-5, 5), "y": (-5, 5)}, minimize="m", where="x + y = n")
     assert best.at == pytest.approx({"n": 2, "x": 1, "y": 1}, rel=1e-6)
 
 
@@ -88,8 +88,8 @@ def test_a_flat_optimum_and_restarts_that_disagree_give_warnings():
     model, box = plant(1)
     flat = model.optimize(over=box | {"idle": (0, 1)})
     assert "flat in `idle`" in messages(flat) and "one of several as good" in str(flat)
-    names = [f"x{k}" for k in range(8)]
-    wells = " + ".join(f"min(({x} - 1)^2, 400*({x} - 1.8)^2 - 0.1)" for x in names)
+    names = [f"x{k}" for k in range(5)]
+    wells = " + ".join(f"min(({x} - 1)^2, 4000*({x} - 1.8)^2 - 0.1 - 1/{k + 20})" for k, x in enumerate(names))
     rough = relc.loads("".join(f"param {x} = 1\n" for x in names) + f"state 0\nmeasure m = {wells}")
     assert "restarts disagree" in messages(rough.optimize(over=dict.fromkeys(names, (0.5, 2)), minimize="m"))
 

@@ -133,10 +133,10 @@ def test_supplementary_variables_give_the_answers_of_solve(name):
         grid.march(equations["forward"], equations["boundary"], T)
         now = grid.share(up)
         grid.march(steady, equations["steady_boundary"], 6)
-        assert grid.value(total.lhs) == pytest.approx(total.rhs, abs=1e-4)
+        assert grid.value(total.lhs) == pytest.approx(float(total.rhs), abs=1e-4)
         return np.array([now, grid.share(up)])
 
-    coarse, middle, fine = map(shares, (1 / 6, 1 / 12, 1 / 24))
+    coarse, middle, fine = map(shares, (1 / 8, 1 / 16, 1 / 32))
     assert (8 * fine - 6 * middle + coarse) / 3 == pytest.approx(list(model.solve().values()), abs=5e-4)
 
 

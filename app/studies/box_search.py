@@ -6,6 +6,7 @@ steps of one settle the whole ones. A real coordinate runs from 0 to 1, and a wh
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import combinations, product
 from typing import NamedTuple
@@ -19,18 +20,20 @@ NEAR = 1e-7  # a point this close to a bound or a condition lies on it
 _STEP = 1e-5  # of a central difference: its truncation and the solvers' rounding are then both near 1e-10
 _REACH = 0.02  # of the differences that give each output its scale, which stay clear of 0 at an optimum
 _MARGIN = 1e-10  # SLSQP aims this far inside an inequality, so that its own tolerance does not break it
+_STALLED = 1e-11  # a step this short is rounding, among which SLSQP would go on searching
 _MOST_ITERATIONS = 150  # of SLSQP; twenty coordinates take about 60
 _UNMET, _INVALID = 1e3, 1e4  # ranks beyond the arcsinh of any double, which is at most 711
 
 
 class SearchEffort(NamedTuple):
     restarts: int
+    drawn: int  # points from which the best become the first population, so that a narrow peak is seen
     generations: int
     members: int  # of the population, for each coordinate
     most_listed: int  # a box with no more whole points than this is tried point by point
 
 
-FAST, SLOW = SearchEffort(4, 40, 12, 20_000), SearchEffort(3, 6, 5, 300)
+FAST, SLOW = SearchEffort(4, 2000, 25, 8, 20_000), SearchEffort(3, 0, 6, 5, 300)
 
 
 class Outputs(NamedTuple):
@@ -114,11 +117,14 @@ class BoxSearch:
             cost = np.arcsinh(np.clip(outputs.values[:, 0], -1e300, 1e300))
             return np.where(breach == 0, cost, np.where(np.isinf(breach), _INVALID, _UNMET + np.arcsinh(breach)))
 
+        size, (low, high) = effort.members * len(self._ends), self._ends.T
+        shares = np.random.default_rng(seed).random((max(size, effort.drawn), len(low)))
+        drawn = low + np.where(self._is_whole, np.floor(shares * (high - low + 1)), shares * (high - low))
         found = differential_evolution(
             ranks,
             self._ends,
             maxiter=effort.generations,
-            popsize=effort.members,
+            init=drawn[np.argsort(ranks(drawn.T), kind="stable")[:size]] if effort.drawn else drawn,
             tol=0,
             seed=seed,
             polish=False,
@@ -185,13 +191,24 @@ class BoxSearch:
             kind = "eq" if self._is_equality[k - 1] else "ineq"
             return {"type": kind, "fun": lambda x: values(*x)[k], "jac": lambda x: slopes(*x)[k].copy()}
 
-        found = minimize(
-            lambda x: values(*x)[0],
-            start[self._real],
-            jac=lambda x: slopes(*x)[0].copy(),
-            method="SLSQP",
-            bounds=self._ends[self._real],
-            constraints=[condition(k) for k in range(1, len(scales))],
-            options={"ftol": 1e-13, "maxiter": _MOST_ITERATIONS},
-        )
-        return placed(np.where(np.minimum(found.x, 1 - found.x) < _MARGIN, np.round(found.x), found.x).tolist())
+        path = [start[self._real]]
+
+        def advance(x: Array) -> None:
+            path.append(x.copy())
+            if np.abs(x - path[-2]).max() < _STALLED:
+                raise StopIteration  # newer versions of scipy catch it themselves
+
+        with suppress(StopIteration):
+            found = minimize(
+                lambda x: values(*x)[0],
+                path[0],
+                jac=lambda x: slopes(*x)[0].copy(),
+                method="SLSQP",
+                bounds=self._ends[self._real],
+                constraints=[condition(k) for k in range(1, len(scales))],
+                callback=advance,
+                options={"ftol": 1e-13, "maxiter": _MOST_ITERATIONS},
+            )
+            path.append(found.x)
+        end = path[-1]
+        return placed(np.where(np.minimum(end, 1 - end) < _MARGIN, np.round(end), end).tolist())
