@@ -36,11 +36,11 @@ def messages(result):
 def test_the_cheapest_rates_for_a_given_availability():
     n = 6
     model, box = plant(n)
-    best = model.optimize(over=box, minimize="spend", where=["A >= 0.9", "β1 < 4"])
+    best = model.optimize(over=box, minimize="spend", where=["A > 0.9", "β1 <= 4"])
     λ, c = 0.001 * np.arange(1, n + 1), 100 + np.arange(1, n + 1)
     rates = np.sqrt(λ / c) * np.sqrt(λ * c).sum() / (1 / 0.9 - 1)
     assert list(best.at.values()) == pytest.approx(rates, rel=1e-5)
-    assert best.value == pytest.approx(c @ rates, rel=1e-8)
+    assert best.value == pytest.approx(c @ rates, rel=1e-10)
     assert list(best.conditions.values()) == [True, False]
     assert not best.bounds and not best.warnings
 

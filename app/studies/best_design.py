@@ -151,7 +151,7 @@ class BestDesign(Tabulated):
 
     def _binds(self, best: Candidate) -> list[bool]:
         """A condition binds if the point lies on it, or if it bars the way to a better whole number."""
-        binding = (best.scales > 0) & (np.abs(best.values) <= best.errors + NEAR * best.scales)
+        binding = (best.scales > 0) & (np.abs(best.values) <= 3 * best.errors + NEAR * best.scales)
         binding[1:] |= np.array([relation.operator == "=" for relation in self._where], bool)
         if self._where and (places := list(self._search.neighbours(best.place))):
             near = self._evaluate(np.array(places))

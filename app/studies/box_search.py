@@ -19,8 +19,8 @@ from relc.runtime.progress import task
 NEAR = 1e-7  # a point this close to a bound or a condition lies on it
 _STEP = 1e-5  # of a central difference: its truncation and the solvers' rounding are then both near 1e-10
 _REACH = 0.02  # of the differences that give each output its scale, which stay clear of 0 at an optimum
-_MARGIN = 1e-10  # SLSQP aims this far inside an inequality, so that its own tolerance does not break it
-_STALLED = 1e-11  # a step this short is rounding, among which SLSQP would go on searching
+_MARGIN = 1e-12  # a descent aims this far inside an inequality, so that rounding does not break it
+_STALLED = 1e-10  # a step this short is rounding, among which SLSQP would go on searching
 _MOST_ITERATIONS = 150  # of SLSQP; twenty coordinates take about 60
 _UNMET, _INVALID = 1e3, 1e4  # ranks beyond the arcsinh of any double, which is at most 711
 
@@ -170,7 +170,8 @@ class BoxSearch:
     def _descended(self, start: Array, scales: Array) -> Array:
         from scipy.optimize import minimize
 
-        origin = np.append(self._evaluate(start[None]).values[0, 0], _MARGIN * scales[1:] * ~self._is_equality)
+        (first,), (errors,) = self._evaluate(start[None])
+        origin = np.append(first[0], _MARGIN * scales[1:] * ~self._is_equality + 2 * errors[1:] * self._is_strict)
         worst = np.append(_UNMET, np.full(len(scales) - 1, -_UNMET))  # which turns a line search back
 
         def placed(x: Sequence[float]) -> Array:
@@ -210,5 +211,9 @@ class BoxSearch:
                 options={"ftol": 1e-13, "maxiter": _MOST_ITERATIONS},
             )
             path.append(found.x)
-        end = path[-1]
-        return placed(np.where(np.minimum(end, 1 - end) < _MARGIN, np.round(end), end).tolist())
+        end = np.where(np.minimum(path[-1], 1 - path[-1]) < _STALLED, np.round(path[-1]), path[-1])
+        # SLSQP may stop just outside the conditions that it lies on. One step of Newton's method mends that.
+        touched, free = 1 + np.flatnonzero(np.abs(values(*end)[1:]) < NEAR), (end > 0) & (end < 1)
+        if len(touched) and free.any():
+            end[free] -= np.linalg.lstsq(slopes(*end)[touched][:, free], values(*end)[touched], rcond=_STEP)[0]
+        return placed(end.tolist())
