@@ -146,7 +146,7 @@ def test_the_equations_of_a_markov_chain_are_its_generator():
     unknowns = [sympy.Function(f"P[{k}]")(t) for k in range(3)]
     slopes = sympy.solve(equations["forward"], [p.diff(t) for p in unknowns])
     generator = sympy.Matrix([slopes[p.diff(t)] for p in unknowns]).jacobian(unknowns)
-    assert generator.T == sympy.Matrix([[-2 * λ, 2 * λ, 0], [β, -β - λ, λ], [β / 2, 0, -β / 2]])
+    assert sympy.Matrix([[-2 * λ, 2 * λ, 0], [β, -β - λ, λ], [β / 2, 0, -β / 2]]) == generator.T
     start = [float(equation.rhs) for equation in equations["initial"]]
     chances = expm(T * np.array(generator.subs({λ: 0.3, β: 2}), float)) @ start
     assert chances[:2].sum() == pytest.approx(relc.loads(PLANT + f"measure a = probability(up, {T})").solve()["a"])
