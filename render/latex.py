@@ -111,9 +111,13 @@ def sections_latex(sections: Iterable[Section]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def leads_on(paragraph: str) -> bool:
+    """Whether it must share a page with what follows, as `where` must. An entry of a list, `0: up`, need not."""
+    return not paragraph.endswith(".") and ": " not in paragraph
+
+
 def paragraph_latex(latex: str) -> str:
-    """Words that lead into equations stay on their page."""
-    return latex + r"\par" + r"\nobreak" * (not latex.endswith("."))
+    return latex + r"\par" + r"\nobreak" * leads_on(latex)
 
 
 def document(title: str, body: str) -> str:

@@ -15,6 +15,7 @@ from docx.shared import Inches, Mm, Pt
 from relc.compiler.symbolic.equations import Equation
 from relc.dsl.diagnostics import printable
 from relc.render.equation_grid import PlacedEquation, equation_grid
+from relc.render.latex import leads_on
 from relc.render.latex_math import broken_lines
 from relc.render.reports.columns import column_widths
 from relc.render.reports.document import Block, Document, Equations, Finding, Heading, Notice, Picture, parts_of
@@ -97,7 +98,7 @@ class _Writer:
             case Table():
                 self._table(block)
             case str():
-                self.paragraph(block).paragraph_format.keep_with_next = not block.endswith(".") or None
+                self.paragraph(block).paragraph_format.keep_with_next = leads_on(block) or None
 
     def _equations(self, equations: Sequence[Equation]) -> None:
         """In a table with no rules, as journals' templates have them: beside a tab, Word would set them small."""
