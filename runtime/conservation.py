@@ -13,6 +13,7 @@ from relc.runtime.process.process import Balance, Process
 
 STATE_LAW = "as much flows into each state as out of it"
 CLOCK_LAW = "each clock starts as often as it stops, and runs for its mean unless it is cut off"
+GRID_LAW = "the cells of each age are finer than every rhythm that it can feel"
 _SLACK = 1e-9  # relative: far above rounding, and below any digit that is printed
 _SAFETY = 100  # an error is only an estimate, and a sum of flows has many
 _UNDERFLOW = 1e-240  # beside the largest flow: an iteration leaves less than this unsettled

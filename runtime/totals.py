@@ -70,10 +70,12 @@ class Stopped:
             found.time[states & ~instant[going.running]] = found.flow[states[going.source]] = amount
         return self._placed(found._replace(lost=float(lost)))
 
-    def timed(self, plain: Totals) -> Totals:
-        """Each amount multiplied by the time at which it falls. It leaves out the classes that are never left."""
+    def timed(self, mean: float) -> Totals:
+        """Each amount multiplied by the time at which it falls. It leaves out the classes that are never left.
+
+        `mean` is about how long the process goes on, and only sets a scale.
+        """
         going, passing = self._going, self._reached & ~self._endless()
-        mean = float(plain.time[passing & np.isfinite(plain.time)].sum())
         laws = [going.laws[c] for k in np.unique(going.running[passing]) for c in going.clock_sets[k]]
         if any(law.tail_index < _HEAVY_TAIL for law in laws):
             found = self._limit(passing, is_timed=True, mean=mean)

@@ -56,8 +56,13 @@ class Engine:
         stop = self.stop(until)
         key = stop.tobytes()
         stopped = self._once(("stopped", key), lambda: Stopped(self.space.process, stop, self.choice))
-        plain = self._once((key, discount), partial(stopped.discounted, discount) if discount else stopped.plain)
-        return self._once((key, "timed"), partial(stopped.timed, plain)) if is_timed else plain
+        if not is_timed:
+            return self._once((key, discount), partial(stopped.discounted, discount) if discount else stopped.plain)
+        passage = self._known.get(until)  # a deviation has asked for it already
+        if not (isinstance(passage, Passage) and np.isfinite(mean := passage.mean)):
+            time = self.totals(until, discount, is_timed=False).time
+            mean = float(time[np.isfinite(time)].sum())
+        return self._once((key, "timed"), partial(stopped.timed, mean))
 
     def first_passage(self, until: Expr) -> TimeSolver:
         return self._once(until, lambda: self._solver.transient(self.space.mask(until), is_passage=True))

@@ -88,9 +88,12 @@ def _fixed_point(passed: Callable[[Array], Array], guess: Array, scale: Array, m
 
 
 def _shares(process: Process, time: Array, flow: Array, choice: Choice) -> Array:
-    """Of time, in the Markov chain with the rates that some amounts imply. A negative flow runs the other way."""
+    """Of time, in the Markov chain with the rates that some amounts imply.
+
+    A negative flow runs once forward and twice back. If it only ran back, its source could be left with no way out.
+    """
     back = flow < 0
     source, target = np.append(process.source, process.target[back]), np.append(process.target, process.source[back])
-    rates = np.maximum(np.append(flow, -flow[back]) / time[source], _TINY)
+    rates = np.maximum(np.append(abs(flow), -2 * flow[back]) / time[source], _TINY)
     weights = choice.solve(markov_chain(process.start, source, target, rates)).time
     return weights / weights.sum()

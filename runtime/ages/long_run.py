@@ -10,11 +10,11 @@ from relc.runtime.ages.equations import Axes
 from relc.runtime.ages.refinement import ROUNDING, Refinement, require_settled
 from relc.runtime.ages.rhythms import Rhythms
 from relc.runtime.ages.spans import Age
-from relc.runtime.ages.unrolling import unroll, unroll_in_step
+from relc.runtime.ages.unrolling import unroll_in_step
 from relc.runtime.arrays import Array, Mask, totals
 from relc.runtime.chains.graphs import closed_classes, communicating_classes
 from relc.runtime.choice import Choice
-from relc.runtime.conservation import check_balance
+from relc.runtime.conservation import GRID_LAW, STATE_LAW, check_balance
 from relc.runtime.errors import EntangledClocks, NumericError
 from relc.runtime.longrun.infinite_means import infinite_waits
 from relc.runtime.longrun.shares import long_run, mean_time_to
@@ -22,9 +22,10 @@ from relc.runtime.process.process import RATE, Alternative, Balance, Passage, Pr
 
 
 class LongRun:
-    def __init__(self, process: Process, choice: Choice) -> None:
-        rhythms, self._choice = Rhythms(process), choice
-        self._original, self._unrolled = process, unroll_in_step(process, rhythms) or unroll(process)
+    def __init__(self, process: Process, choice: Choice, budget: float) -> None:
+        rhythms, self._choice, self._budget = Rhythms(process), choice, budget
+        choice.laws.update(dict.fromkeys([STATE_LAW, GRID_LAW]))  # no level is used that breaks either
+        self._original, self._unrolled = process, unroll_in_step(process, rhythms)
         aged = self._process = self._unrolled.process
         self._refinement = Refinement(process, aged, rhythms)
         self._classes = communicating_classes(aged.size, aged.source, aged.target)
@@ -47,7 +48,7 @@ class LongRun:
             return np.append(totals(origin, found.time, size), found.flow @ fired)
 
         size = self._original.size
-        refined = self._refinement.settled(amounts)
+        refined = self._refinement.settled(amounts, self._budget)
         require_settled(refined.errors[:size].sum(), 1.0)
         time, flow = np.split(refined.amounts, [size])
         others = [Alternative(time + change[:size], flow + change[size:]) for change in refined.deviations]
@@ -75,7 +76,7 @@ class LongRun:
                 [mean_time_to(self._process, inside, partial(aged_balance, axes=axes, choice=self._choice.free())).mean]
             )
 
-        refined = self._refinement.settled(mean)
+        refined = self._refinement.settled(mean, self._budget)
         (value,), (error,) = refined.amounts.tolist(), refined.errors.tolist()
         require_settled(error, value)
         return Passage(value, ROUNDING + (error and error / value))

@@ -48,7 +48,7 @@ class OverTime:
             self._waits[next((span.length for span in spans if span.is_dated), math.inf)].append(state)
         self._system = lru_cache(8)(self._new_system)
 
-    def value(self, t: float, is_cumulative: bool) -> TimeValue:
+    def value(self, t: float, is_cumulative: bool, budget: float) -> TimeValue:
         whole = t if is_cumulative else 1.0
         sides, steps, dates = np.zeros(2), 0, t / min(self._waits)
 
@@ -61,7 +61,7 @@ class OverTime:
             return np.array([sides.min() if self._is_share else sides[0]])
 
         waves = self._rhythms.waves_of_time(min(t, float(max(self._waits))))  # the longest stretch with no date
-        refined = self._refinement.settled(smaller, lambda: min(7 + steps / 8, 300), waves)
+        refined = self._refinement.settled(smaller, budget, lambda: min(7 + steps / 8, 300), waves)
         amount, error = max(float(refined.amounts[0]), 0.0), float(refined.errors[0])
         require_settled(error, max(amount, 1e-6 * whole))
         error += ROUNDING * amount

@@ -17,7 +17,9 @@ from relc.runtime.process.process import Process
 
 MAX_AGE_UNKNOWNS = 300_000
 ROUNDING = 1e-12
-_USUAL_UNKNOWNS = 100_000  # beyond these, only for an answer that has missed its aim
+_USUAL_UNKNOWNS = 100_000  # beyond these, only for an answer that is well short of its aim
+_UNKNOWNS_PER_SECOND = 100_000  # of the finest level, when the coarser ones are counted in
+_UNKNOWNS_PER_STATE = 100  # writing a state's equations costs about as much as solving for so many
 _AIMS = {False: 1e-6, True: 1e-4}  # relative errors, with fewer than three ages and with three
 _USELESS = 0.05
 _PATIENCE = 7  # the levels after which an answer with no digit is given up
@@ -51,7 +53,11 @@ class Refinement:
         self._aim = _AIMS[max(counts, default=0) >= 3]
 
     def settled(
-        self, solve: Callable[[Axes], Array], cost: Callable[[], float] = lambda: 1.0, waves: Iterable[Wave] = ()
+        self,
+        solve: Callable[[Axes], Array],
+        budget: float,
+        cost: Callable[[], float] = lambda: 1.0,
+        waves: Iterable[Wave] = (),
     ) -> Refined:
         """A finer level is tried while it is cheap for what it may gain. `cost` gives that of one unknown.
 
@@ -63,9 +69,10 @@ class Refinement:
         is_affordable = len(levels) > 2 and cost() * self._axes(levels[2]).unknowns(self._process) <= MAX_AGE_UNKNOWNS
         for axes in map(self._axes, levels if is_affordable else ()):
             size = cost() * axes.unknowns(self._process)
-            if size > (MAX_AGE_UNKNOWNS if error > self._aim else _USUAL_UNKNOWNS):
+            work = size + _UNKNOWNS_PER_STATE * self._process.size
+            if size > MAX_AGE_UNKNOWNS or (refined and work > budget * _UNKNOWNS_PER_SECOND):
                 break
-            if error <= min(self._aim / 10, 1e-11 * max(size / 500, 1) ** 2.5):
+            if error <= (3 * self._aim if work > _USUAL_UNKNOWNS else min(self._aim / 10, _worth_bettering(work))):
                 break
             if refined and len(found) >= _PATIENCE and np.all(refined.errors > abs(refined.amounts)):
                 break
@@ -78,12 +85,24 @@ class Refinement:
                     break
                 if len(found) >= 3:
                     refined = Refined(found[-1], _deviations(found))
-                    error = float(np.max(np.nan_to_num(refined.errors / abs(refined.amounts))))
+                    error = _worst_error(refined, len(found))
         if refined is None:
             raise NumericError(f"following the clocks' ages takes over {MAX_AGE_UNKNOWNS:,} unknowns; {_ADVICE}")
         if not np.isfinite(refined.deviations).all():
             raise NumericError(f"the rates are too far apart for clocks of different ages; {_ADVICE}")
         return refined
+
+
+def _worth_bettering(work: float) -> float:
+    """The least error for which a level is worth its work: all the digits where they are nearly free."""
+    return 1e-11 * max(work / 500, 1) ** 2.5
+
+
+def _worst_error(refined: Refined, levels: int) -> float:
+    """Relative. An amount that is truly 0 never gains a digit, and must not keep the others waiting."""
+    errors = np.nan_to_num(refined.errors / abs(refined.amounts))
+    is_noise = (errors > 1) & (levels >= _PATIENCE)
+    return float(np.max(errors, where=~is_noise | is_noise.all(), initial=0))
 
 
 def _deviations(found: list[Array]) -> Array:

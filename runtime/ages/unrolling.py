@@ -48,7 +48,7 @@ def unroll(process: Process, is_dated: bool = False) -> Unrolled:
     return _Unrolling(process, is_dated).result()
 
 
-def unroll_in_step(process: Process, rhythms: Rhythms) -> Unrolled | None:
+def unroll_in_step(process: Process, rhythms: Rhythms) -> Unrolled:
     """The same with each clock's age counted in whole periods of the rhythms that it feels, if it keeps step with them.
 
     A life that begins with a period of tests then has no age of its own, however many periods it lasts.
@@ -57,7 +57,13 @@ def unroll_in_step(process: Process, rhythms: Rhythms) -> Unrolled | None:
     if rhythms.waves((Piece(clock, process.laws[clock], Fraction(0)) for clock in clocks), math.inf):
         with suppress(EntangledClocks):
             return _UnrollingInStep(process, rhythms).result()
-    return None
+        return unroll(process)
+    try:
+        return unroll(process)
+    except EntangledClocks:  # a fixed time that is held may keep step with another
+        with suppress(EntangledClocks):
+            return _UnrollingInStep(process, rhythms).result()
+        raise
 
 
 class _Unrolling:

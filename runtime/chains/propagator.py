@@ -48,6 +48,17 @@ class Propagator:
 
     def summed(self, times: Array, weights: Array) -> Array:
         """Σ w exp(Qt) and Σ w J(t), each `[row, state]`."""
+        levels = range(int(self._jumps(times)[1].max(initial=0)).bit_length())
+        settled = next((2.0**level / self._pace for level in levels if self._powers.has_settled(level)), math.inf)
+        is_late = times > settled
+        sums = self._summed(times[~is_late], weights[~is_late])
+        if is_late.any():  # nothing moves any more, so one time serves for them all
+            late, weights = self._summed(np.array([settled]), np.ones(1)), weights[is_late]
+            sums += weights.sum() * late
+            sums[1] += weights @ (times[is_late] - settled) * late[0]
+        return sums
+
+    def _summed(self, times: Array, weights: Array) -> Array:
         fractions, wholes = self._jumps(times)
         sums = np.empty((2, *self._rows.shape))
         for first, last in self._blocks(len(times)):
@@ -124,7 +135,8 @@ class Powers:
         return self._squares[level]
 
     def has_settled(self, level: int) -> bool:
-        """Whether a square that has been found is the same as all later ones."""
+        """Whether a square is the same as all later ones."""
+        self.square(level)
         return self._is_settled[level]
 
     def after(self, count: int, reached: Array, earned: Array) -> tuple[Array, Array]:

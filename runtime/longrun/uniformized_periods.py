@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy.sparse import csr_array, diags_array, hstack
+from scipy.sparse import csr_array, diags_array
 from scipy.special import gammainc
 
 from relc.runtime.arrays import Array, totals
@@ -227,9 +227,13 @@ class _System:
             if (total := total + rows.nnz) > _MOST_ENTRIES:
                 raise TooMuchFill("the embedded chain is too dense")
             shares = np.where(timed[:, None], self._series[moves.law, :, jump], by_jump)
-            pieces.append(hstack([rows * shares[:, 1], rows * shares[:, 0]]).tocoo())
+            row, column = np.repeat(np.arange(len(starts)), np.diff(rows.indptr)), rows.indices
+            pieces += [
+                (rows.data * shares[column, 1], row, column),
+                (rows.data * shares[column, 0], row, column + size),
+            ]
             rows = rows @ moves.step
-        data, row, column = (np.concatenate([getattr(p, field) for p in pieces]) for field in ("data", "row", "col"))
+        data, row, column = map(np.concatenate, zip(*pieces, strict=True))
         amounts = sparse_matrix(data, row, column, (len(starts), 2 * size))
         chain = (amounts @ sparse_matrix(weights, origins, number[entered], (2 * size, len(starts)))).tocoo()
         found = choice.solve(markov_chain(self._process.start[starts], chain.row, chain.col, chain.data))

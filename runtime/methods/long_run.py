@@ -70,8 +70,8 @@ class SupplementaryVariables(Method):
         reduced, targets = self.problem.reduced, self.problem.targets
         try:
             if targets is None:
-                return LongRun(reduced.process, self.choice).balance()
-            return LongRun(reduced.process.stopped_in(targets), self.choice).mean_time_to(targets)
+                return LongRun(reduced.process, self.choice, budget).balance()
+            return LongRun(reduced.process.stopped_in(targets), self.choice, budget).mean_time_to(targets)
         except EntangledClocks as tangle:
             raise tangle.in_state(reduced.state_origin[tangle.state]) from None
 
@@ -103,8 +103,11 @@ class WholeKernel(Method):
     def cost(self) -> float:
         self._blocks.require_room()
         sizes = self._blocks.sizes
-        # A model repeats its blocks, and each distinct one takes about a hundred products of matrices.
-        return 1e-4 * len(sizes) + 200 * FLOP * float(np.sum(np.unique(sizes) ** 3.0))
+        process = self.problem.process
+        laws = [process.laws[clock] for clock in process.running_clocks()]
+        products = 100 if all(law.is_fixed or law.erlang_branches() for law in laws) else 1500
+        # A model repeats its blocks, and only each distinct one takes those products of matrices.
+        return 1e-4 * len(sizes) + 2 * products * FLOP * float(np.sum(np.unique(sizes) ** 3.0))
 
     def answer(self, budget: float) -> Balance:
         return balance_of_blocks(self.problem.process, self._blocks, self.choice)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from relc.runtime.choice import EDGE, FLOP, LOAD_LOOPS, LOAD_SCIPY, LONGEST_WAIT, Choice, Method
+from relc.runtime.conservation import GRID_LAW
 from relc.runtime.errors import EntangledClocks, NotApplicable, OverBudget
 from relc.runtime.methods.long_run import require_common_ages, require_few_ages
 from relc.runtime.problems import CurveProblem, TimeValue
@@ -204,7 +205,8 @@ class SupplementaryVariablesOverTime(Method):
         return LONGEST_WAIT  # the last resort, as it gives the fewest digits
 
     def answer(self, budget: float, t: float, is_cumulative: bool) -> TimeValue:
-        return self._solver.value(t, is_cumulative)
+        self.choice.laws[GRID_LAW] = None
+        return self._solver.value(t, is_cumulative, budget)
 
     @cached_property
     def _solver(self) -> "OverTime":

@@ -11,7 +11,7 @@ from relc.runtime.errors import NumericError
 from relc.runtime.laws import Law
 from relc.runtime.laws.quadrature import piecewise_rule, refine_until_stable
 from relc.runtime.periods.common_age import Integration, SubordinatedChain, integrate_period
-from relc.runtime.periods.conservation import check_period
+from relc.runtime.periods.conservation import check_moments, check_period
 from relc.runtime.periods.exponentials import weighted_exponentials
 from relc.runtime.periods.one_clock import period, period_moments, require_exit
 
@@ -24,6 +24,8 @@ def race_amounts(laws: Sequence[Law], chain: SubordinatedChain, power: int = 0) 
     """
     batch = np.broadcast_shapes(chain.batch, *(law.batch for law in laws))
     amounts = integrate_period(laws, Integration(chain, [0], power)).reshape(len(laws) + 1, -1, *batch)
+    if power:
+        check_moments(chain, amounts, race_amounts(laws, chain)[-1])
     return amounts if power else _conserved(laws, chain, amounts)
 
 
@@ -32,12 +34,16 @@ def one_clock_amounts(law: Law, chain: SubordinatedChain, power: int = 0) -> Arr
     batch = np.broadcast_shapes(chain.batch, law.batch)
     rates, exits = chain_arrays(chain, batch)
     amounts = np.empty((2, len(chain.exits), *batch))
+    amounts[0], amounts[1] = (rows[..., 0, :].T for rows in period(law, rates, exits, [0]))
+    _conserved([law], chain, amounts)
     if not power:
-        amounts[0], amounts[1] = (rows[..., 0, :].T for rows in period(law, rates, exits, [0]))
-    for point in np.ndindex(batch) if power else ():
+        return amounts
+    timed = np.empty_like(amounts)
+    for point in np.ndindex(batch):
         rows = period_moments(law.at(*point) if point else law, rates[point], exits[point], [0])
-        amounts[:, :, *point] = np.concatenate(rows)
-    return amounts if power else _conserved([law], chain, amounts)
+        timed[:, :, *point] = np.concatenate(rows)
+    check_moments(chain, timed, amounts[-1])
+    return timed
 
 
 def _conserved(laws: Sequence[Law], chain: SubordinatedChain, amounts: Array) -> Array:

@@ -13,12 +13,15 @@ import numpy as np
 from relc.runtime.arrays import Array, Indices, Mask
 from relc.runtime.chains.elimination import block_inverse
 from relc.runtime.chains.graphs import connected_parts, grouped
+from relc.runtime.errors import Breach
 from relc.runtime.process.process import RATE, Process
 from relc.runtime.transient.laplace.filon import Complex
 from relc.runtime.transient.laplace.paused_periods import Pause, PausedBlock
 from relc.runtime.transient.laplace.periods import ANYWHERE, LOST, WANTED, Block, Line
 from relc.runtime.transient.laplace.shared_periods import SharedBlock
 from relc.runtime.transient.rewards import Rewards, with_idle_states
+
+_ROW_SLACK = 1e-6  # far above the error of the transforms' quadrature
 
 
 class RenewalEquations:
@@ -54,7 +57,9 @@ class RenewalEquations:
         return inverse[:, np.flatnonzero(self._start)] @ rows[..., inner:]
 
     def _kernel(self, line: Line, frequencies: Array) -> Complex:
-        return self._assembled(self._rows, len(frequencies), 0.0, lambda block: block.transform(line, frequencies))
+        rows = self._assembled(self._rows, len(frequencies), 0.0, lambda block: block.transform(line, frequencies))
+        _check_rows(rows[0, ~self._plain], line.damping + 1j * frequencies[0])
+        return rows
 
     def _delayed_kernel(self, line: Line, frequencies: Array, delay: float = 0.0) -> Complex:
         base = np.zeros_like(self._rows) if delay else self._rows
@@ -83,6 +88,13 @@ class RenewalEquations:
         """The same at infinite s, where no rate has time to act."""
         deficits = rows[..., LOST] + rows[..., ANYWHERE]
         return _inverse(np.ones_like(deficits), rows[..., :LOST], deficits, np.array([True]))
+
+
+def _check_rows(rows: Complex, s: complex) -> None:
+    """A period either ends, or is stopped first by a rate of s. The solution only assumes it."""
+    terms = np.column_stack([rows[:, :WANTED], s * rows[:, ANYWHERE]])
+    if (is_off := abs(terms.sum(axis=1) - 1) > _ROW_SLACK * (1 + abs(terms).sum(axis=1))).any():
+        raise Breach(f"the ways out of a period have chances that sum to {abs(terms[is_off][0].sum()):.10g}")
 
 
 def _inverse(units: Complex, moves: Complex, deficits: Complex, real: Mask) -> Complex:
