@@ -55,6 +55,7 @@ def test_random_models(tmp_path):
         groups = list(GROUPS) if all(law.stages for law in case.laws) else ["long run", "totals", "discounted"]
         groups = [group for group in groups if group in groups_for(case, seed)]
         asked = commands.COMMANDS if case.ages(is_general) == 1 else ["solve"]  # a sweep of ages is slow
+        asked = [command for command in asked if command != "method" or seed % 4 == 0]
         found = list(findings(case, tmp_path, asked, [groups[seed // 2 % len(groups)]]))
         wrong += [(seed, *finding) for finding in found if finding.verdict == "wrong"]
         models += tally(found)

@@ -120,7 +120,10 @@ class RationalKrylov(_MarkovMethod):
     name, title = "krylov", "rational Krylov"
 
     def cost(self, t: float, is_cumulative: bool) -> float:
-        return LOAD_LOOPS + LOAD_SCIPY + _KRYLOV_STEPS * self._chain(t)[2]
+        _, steps, each = self._chain(t)
+        if steps < 1:
+            raise NotApplicable("takes no time that is less than one jump away")
+        return LOAD_LOOPS + LOAD_SCIPY + _KRYLOV_STEPS * each
 
     def _solver(self, process: Process, rewards: Rewards) -> Any:
         from relc.runtime.transient.markov.rational_krylov import KrylovChain

@@ -4,10 +4,11 @@ import io
 import json
 import math
 import os
+import random
 import re
 import runpy
 import warnings
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from fractions import Fraction
 from functools import partial
 from importlib.util import find_spec
@@ -16,6 +17,7 @@ from typing import NamedTuple
 import relc
 from crosscheck.measures import MEASURES, texts
 from relc.cli import main
+from relc.runtime.methods import METHODS
 
 
 class Answer(NamedTuple):
@@ -35,6 +37,20 @@ def solve(case, names, folder):
     solution = relc.loads(case.text(texts(names))).solve()
     warned, errors = solution.warnings, solution.errors
     return [Answer(name, solution[name], warned=_mention(warned, name), error=errors[name]) for name in names]
+
+
+def forced(case, names, folder):
+    """By one method of the table that `solve` would not choose, if any takes the case."""
+    model = relc.loads(case.text(texts(names)))
+    with suppress(relc.RelcError):
+        others = [row.name for row in METHODS if row not in model.solve()._result.choice.used]
+        random.Random(case.text({})).shuffle(others)
+        for method in others:
+            with suppress(relc.RelcError):
+                found = model.solve(method=method)
+                warned, errors = found.warnings, found.errors
+                return [Answer(n, found[n], margin=10 * errors[n], warned=_mention(warned, n)) for n in names]
+    return []
 
 
 def sweep(case, names, folder):
@@ -144,6 +160,7 @@ def simulate(case, names, folder):
 
 COMMANDS = {
     "solve": solve,
+    "method": forced,
     "sweep": sweep,
     "compile": compiled,
     "derive": derive,
