@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gamma
 from scipy.stats import qmc
 
-from relc.runtime.fitting.likelihood import Lifetimes
+from relc.runtime.fitting.lifetimes import Lifetimes
 from relc.runtime.fitting.maximum import Fit, NoFit
 from relc.runtime.fitting.posterior import Posterior
 

@@ -9,8 +9,10 @@ import pytest
 from scipy import optimize, stats
 
 import relc
-from relc.runtime.fitting.likelihood import Lifetimes, fittable_families
+from relc.runtime.fitting.lifetimes import Lifetimes
+from relc.runtime.fitting.likelihood import fittable_families
 from relc.runtime.fitting.maximum import Fit
+from relc.runtime.fitting.nonparametric import turnbull
 
 FANS = files("relc.specs") / "fan_lives.csv"
 COLUMNS = {"time": "Hours", "event": "Failed", "count": "Fans"}
@@ -78,7 +80,7 @@ def test_many_times_are_summarised_without_loss():
 
 def test_kaplan_meier_with_ties():
     data = Lifetimes(np.array([1.0, 2, 2, 3, 4]), np.array([1, 1, 0, 0, 1], bool), np.array([1.0, 2, 1, 1, 1]))
-    assert data.kaplan_meier()[1] == pytest.approx([5 / 6, 5 / 6 * 3 / 5, 0])
+    assert turnbull(data).survival == pytest.approx([5 / 6, 5 / 6 * 3 / 5, 0])
 
 
 def test_too_few_failures():

@@ -1,7 +1,7 @@
 """Maximum-likelihood fits, and profile-likelihood intervals (Meeker and Escobar 1998, chapter 8)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
 from statistics import NormalDist
 
@@ -9,12 +9,13 @@ import numpy as np
 
 from relc.runtime.arrays import Array, Mask
 from relc.runtime.errors import NumericError
-from relc.runtime.fitting.likelihood import Lifetimes, Likelihood
+from relc.runtime.fitting.lifetimes import Lifetimes
+from relc.runtime.fitting.likelihood import Likelihood
 from relc.runtime.laws import Law
 
 FEW_FAILURES = 10
 _WIDEST = 100.0  # a standard error of a logarithm: beyond it the likelihood is level, not peaked
-_FARTHEST = 40.0  # an interval that reaches a factor of exp(40) from its estimate has no end
+FARTHEST = 40.0  # an interval that reaches a factor of exp(40) from its estimate has no end
 
 
 class NoFit(NumericError):
@@ -22,15 +23,19 @@ class NoFit(NumericError):
 
 
 class Fit:
-    """The law of one family under which some lifetimes are likeliest."""
+    """The law of one family under which some lifetimes are likeliest, with any `fixed` arguments held."""
 
-    def __init__(self, family: str, data: Lifetimes) -> None:
+    def __init__(self, family: str, data: Lifetimes, fixed: Mapping[str, float] | None = None) -> None:
         self.family, self.data = family, data
-        self.likelihood = likelihood = Likelihood(family, data)
-        needed, found = len(likelihood.names), len(data.failed[0])
+        self.likelihood = likelihood = Likelihood(family, data, fixed or {})
+        needed, found = len(likelihood.names), len(data.terms.exact.counts) + len(data.terms.between.counts)
+        if not needed:
+            raise NoFit("all its parameters are fixed")
         if found < needed:
             need = "at least one failure" if needed == 1 else f"failures at {needed} or more different times"
             raise NoFit(f"too few failures: it needs {need}, and the records have {found or 'none'}")
+        if data.exposure <= 0:
+            raise NoFit("no unit was watched for any time after its entry")
         self.point, self.covariance = _peak(likelihood, _search(likelihood))
         self.parameters = {name: float(value) for name, value in likelihood.arguments(self.point).items()}
         self.loglik = float(likelihood(self.point, in_full=True))
@@ -44,7 +49,8 @@ class Fit:
         """For each parameter, the values that a likelihood-ratio test does not reject. An end may be 0 or infinite."""
         z = NormalDist().inv_cdf((1 + level) / 2)
         ends = [[self._end(axis, side * z) for side in (-1, 1)] for axis in range(len(self.point))]
-        return {name: (float(low), float(high)) for name, (low, high) in self.likelihood.arguments(ends).items()}
+        lows, highs = map(self.likelihood.arguments, np.transpose(ends))
+        return {name: (float(lows[name]), float(highs[name])) for name in lows}
 
     def _end(self, axis: int, z: float) -> float:
         from scipy.optimize import brentq
@@ -59,7 +65,7 @@ class Fit:
             return _climb(self.likelihood, start, others, np.sqrt(self.covariance.diagonal()), 1e-6)
 
         while self.likelihood(outer := best_at(inner[axis] + step)) > floor:
-            if abs(outer[axis] - self.point[axis]) > _FARTHEST:
+            if abs(outer[axis] - self.point[axis]) > FARTHEST:
                 return math.copysign(math.inf, z)
             inner, step = outer, 1.5 * step
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relc.runtime.arrays import Array
-from relc.runtime.fitting.maximum import Fit, NoFit
+from relc.runtime.fitting.maximum import FARTHEST, Fit, NoFit
 
 # The prior is uniform in the likelihood's coordinates, which gives exact intervals for a complete sample whose
 # logarithms have a location and a scale. These families have Jeffreys' prior instead, as a log-density in those
@@ -20,6 +20,8 @@ JEFFREYS_PRIORS: dict[str, Callable[..., Any]] = {
 # The grid's points lie sinh(u) widths from the mode: close together in the bulk, and far out into heavy tails.
 _COARSE, _FINE = np.linspace(-7, 7, 113), np.linspace(-7, 7, 1793)
 _NEGLIGIBLE = 1e-4  # the density, in units of its peak, that an edge of the grid may have
+_ADRIFT = 1e-3  # the share of the posterior that may lie where the likelihood is level: too little to move an interval
+_UNBOUNDED = "the records are too few to bound its parameters"
 
 
 class Posterior:
@@ -27,20 +29,19 @@ class Posterior:
         if len(fit.point) > 2:
             raise NoFit("relc tabulates the posterior of at most two parameters")
         self._likelihood = fit.likelihood
-        self._prior = JEFFREYS_PRIORS.get(fit.family, lambda *point: 0)
         self._centre, self._width = fit.point[0], min(math.sqrt(fit.covariance[0, 0]), 1)
         rows = self._first(_COARSE)
         logs = self._log_density(rows) if len(fit.point) == 1 else self._tabulate_second(fit, rows)
         logs = logs + np.log(np.cosh(_COARSE))
         if logs[[0, -1]].max() > logs.max() + math.log(_NEGLIGIBLE):
-            raise NoFit("the records are too few to bound its parameters")
+            raise NoFit(_UNBOUNDED)
         self._marginal = _cumulative(logs)
 
     def draw(self, uniforms: Array) -> dict[str, Array]:
         """The law's arguments at points of the unit cube, one to a row. Uniform points give the posterior."""
         places = np.interp(uniforms[:, 0], self._marginal, _FINE)
         point = [self._first(places)]
-        if uniforms.shape[1] == 2:
+        if len(self._likelihood.names) == 2:
             rows = np.clip(np.searchsorted(_COARSE, places) - 1, 0, len(_COARSE) - 2)
             second = np.empty(len(places))
             for row in np.unique(rows):
@@ -49,10 +50,14 @@ class Posterior:
                 left, right = self._first(_COARSE[row : row + 2])
                 second[here] = low + (high - low) * (point[0][here] - left) / (right - left)
             point.append(second)
-        return self._likelihood.arguments(point)
+        return {name: np.full(len(places), value) for name, value in self._likelihood.arguments(point).items()}
 
     def _log_density(self, *point: Any) -> Array:
-        return self._likelihood(point) + self._prior(*point)
+        likelihood = self._likelihood
+        if prior := JEFFREYS_PRIORS.get(likelihood.family):
+            fixed = {name: math.log(value) for name, value in likelihood.fixed.items()}
+            return likelihood(point) + prior(**dict(zip(likelihood.names, point, strict=True)), **fixed)
+        return likelihood(point)
 
     def _first(self, places: Array) -> Array:
         return self._centre + self._width * np.sinh(places)
@@ -66,16 +71,22 @@ class Posterior:
         self._modes = np.full(size, fit.point[1])
         self._widths = np.full(size, min(np.linalg.inv(fit.covariance)[1, 1] ** -0.5, 1))
         self._conditionals = np.tile(np.linspace(0, 1, len(_FINE)), (size, 1))
-        marginal = np.full(size, -math.inf)
+        marginal, adrift = np.full((2, size), -math.inf)
         for outward in (range(middle, size), range(middle - 1, -1, -1)):
             mode, width = self._modes[middle], self._widths[middle]
             for row in outward:
                 if marginal[row - outward.step] >= marginal[middle] - 40:
                     mode, width, logs = self._centred(rows[row], mode, width)
                     marginal[row] = np.logaddexp.reduce(logs) + math.log(width)
+                    is_far = abs(mode + width * np.sinh(_COARSE) - fit.point[1]) > FARTHEST
+                    adrift[row] = np.logaddexp.reduce(logs[is_far]) + math.log(width)
                     if np.isfinite(marginal[row]):
                         self._conditionals[row] = _cumulative(logs)
                 self._modes[row], self._widths[row] = mode, width
+        # Without an exact time from age 0, the likelihood can level off as a scale runs to 0 or infinity.
+        far, whole = np.logaddexp.reduce(np.stack([adrift, marginal]) + np.log(np.cosh(_COARSE)), axis=1)
+        if (fit.data.entered_late or fit.data.inexact) and far > whole + math.log(_ADRIFT):
+            raise NoFit(_UNBOUNDED)
         return marginal
 
     def _centred(self, first: float, mode: float, width: float) -> tuple[float, float, Array]:
