@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -14,9 +14,10 @@ from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.functions import ESTIMATES
 from relc.dsl.laws import build_law, check_law, law_in
 from relc.dsl.model import Clock, Definition, LawSpec, Parameter, Provenance
+from relc.dsl.printer import show
 from relc.dsl.resolver import Resolver, check_nesting, comma_or
 from relc.dsl.source import Source, Span
-from relc.dsl.syntax import Call, Expr, Name, Number, Text
+from relc.dsl.syntax import Call, Expr, Keyed, Name, Number, Text
 from relc.dsl.terms import Terms, WrittenTerm
 from relc.runtime.errors import LawError, NumericError
 from relc.runtime.laws import Law, make_law
@@ -48,34 +49,32 @@ def clock_law(
     if not isinstance(law, Call) or law.function != "fitted":
         return check_law(law, resolver) if law else None, None
     from relc.dsl.records.lifetimes import family_named
-    from relc.dsl.records.options import SECONDS, unit_named
+    from relc.dsl.records.options import OPTIONS, SECONDS, unit_named
 
+    keyed = [part for part in law.arguments if isinstance(part, Keyed)]
     match law.unnamed:
-        case (Name() as family, Text() as file) if len(law.named) == len(law.arguments) - 2:
+        case (Name() as family, Text() as file) if all(isinstance(part.key, str) for part in keyed):
             name = family_named(family.name, family.span)
         case _:
             raise _misuse(law)
-    options = {}
-    for key, value in law.named.items():
-        if not isinstance(value, Text):
-            raise error(f"`{key}` takes a text", value.span, "put it in quotation marks")
-        options[key] = value.value
-    if unit and "unit" not in options and (unit_named(unit) in SECONDS or "start" in options):
+    options = []
+    for part in keyed:
+        if part.key in OPTIONS and not isinstance(part.value, Text):
+            raise error(f"`{part.key}` takes a text", part.value.span, "put it in quotation marks")
+        options.append((str(part.key), part.value.value if isinstance(part.value, Text) else show(part.value)))
+    if unit and "unit" not in law.named and (unit_named(unit) in SECONDS or "start" in law.named):
         if unit_named(unit) not in SECONDS:
             raise error(
                 f"dates cannot be turned into the model's unit of time, the {unit}",
                 law.span,
                 'give unit="day" or another',
             )
-        options["unit"] = unit
+        options.append(("unit", unit))
     path = os.path.join(os.path.dirname(source.name), file.value)
     try:
-        fit = _fit(name, path, _stamp(path), tuple(options.items()))
+        fit = _fit(name, path, _stamp(path), tuple(options))
     except RelcError as failure:
-        assert law.span
-        notes = (("read for this clock", law.span),)
-        placed = (d._replace(notes=notes) if d.span else d._replace(span=law.span) for d in failure.diagnostics)
-        raise RelcError(*placed) from None
+        raise RelcError(*_for_clock(failure.diagnostics, law.span)) from None
     numbers = ((key, Number(Fraction(repr(x)), f"{x:.10g}", span=law.span)) for key, x in fit.parameters.items())
     written = law
     if os.path.abspath(path) != os.path.abspath(
@@ -91,8 +90,9 @@ def estimate_warnings(declarations: Mapping[str, Parameter | Definition | Clock]
     for name, declaration in declarations.items():
         if estimate := getattr(declaration, "estimate", None):
             if estimate.fit:
-                from relc.dsl.records.lifetimes import few_failures
+                from relc.dsl.records.lifetimes import few_failures, records_of
 
+                yield from _for_clock(records_of(estimate.fit).warnings, declaration.span)
                 yield from few_failures(estimate.fit.data, declaration.span)
             else:
                 with suppress(_Unknown):
@@ -111,6 +111,13 @@ def law_of(spec: LawSpec, evaluate: Any) -> Law:
     if math.isinf(law.mean):
         raise error("this law's mean is infinite, so it gives no value", spec.span, "choose one with a lighter tail")
     return law
+
+
+def _for_clock(diagnostics: Iterable[Diagnostic], span: Span | None) -> list[Diagnostic]:
+    """What reading some records showed, tied to the clock that is fitted to them."""
+    assert span
+    notes = (("read for this clock", span),)
+    return [found._replace(notes=notes) if found.span else found._replace(span=span) for found in diagnostics]
 
 
 def _misuse(call: Call) -> RelcError:
@@ -189,14 +196,15 @@ def _stamp(path: str) -> object:
 
 @lru_cache(32)
 def _fit(family: str, path: str, stamp: object, options: tuple[tuple[str, str], ...]) -> "Fit":
-    from relc.dsl.records.lifetimes import read_lifetimes
+    from relc.dsl.records.lifetimes import laws_to_fit, read_records
     from relc.dsl.records.options import Reading
     from relc.dsl.records.sheets import read_sheets
     from relc.runtime.fitting.maximum import Fit, NoFit
 
-    reading = Reading(dict(options)).checked()
+    reading = Reading(options)
+    fixed = laws_to_fit([family], reading)[family]
     try:
-        return Fit(family, read_lifetimes(read_sheets(path, reading), reading))
+        return Fit(family, read_records(read_sheets(path, reading), reading), fixed)
     except NoFit as failure:
         fix = "`relc fit` shows which laws fit; for a count of events, even 0, use `observed(events=N, time=T)`"
         raise error(f"no `{family}` law can be fitted: {failure}", help=fix) from None

@@ -1,12 +1,14 @@
 """Tables as people keep them give the same lifetimes, or an error that says where and what to do."""
 
 import datetime as dt
+import math
 import os
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import relc
 from relc.dsl.records import table
@@ -22,9 +24,18 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def rate(content, **options):
+def fits(content, **options):
     Path("r.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return relc.fit("r.csv", law="exp", **options)[0].parameters["rate"]
+    return relc.fit("r.csv", law="exp", **options)
+
+
+def rate(content, **options):
+    return fits(content, **options)[0].parameters["rate"]
+
+
+def said(found):
+    """The warnings, but for that of few failures."""
+    return "".join(str(warning) for warning in found.warnings if "too few" not in warning.message)
 
 
 @pytest.mark.parametrize(
@@ -80,6 +91,18 @@ def test_columns_from_python():
         ("01.02.2024,01.03.2024", {"dates": "mdy"}, 24),
         ("45300.25,45301.5", {"dates": "serial"}, 30),
         ("2024-01-01,2024-01-02\n2024-01-05,", {"as_of": "2024-01-07"}, 72),
+        *(
+            (f"2024-01-01,2024-01-02\n2024-01-05,{end}", {"as_of": "2024-01-07"}, 72)
+            for end in ("9999-12-31", "2024-01-08", "NULL", "NA")
+        ),
+        ("2024-01-01T00:00Z,2024-01-02T00:00Z", {"as_of": "2024-02-01"}, 24),
+        ("30 Mar 2024 12:00 GMT+1,31 Mar 2024 12:00 GMT+2", {}, 23),
+        ("2024-03-30 12:00 UTC-05:30,2024-03-31 12:00:00 UTC+02:00", {}, 16.5),
+        ("Sat Mar 30 2024 12:00:00 GMT+0100 (CET),2024-03-30T12:00Z", {}, 1),
+        ("5/1/72,6 Jan 72", {"dates": "dmy"}, 24),
+        ("2024-01-31 22:00,2024-01-31 24:00", {}, 2),
+        ("31 Jan 2024 22:00,31 Jan 2024 24:00:00", {}, 2),
+        ("yyyy-mm-dd,yyyy-mm-dd\n2024-01-01,2024-01-02", {}, 24),
     ],
 )
 def test_dates(cells, options, hours):
@@ -97,6 +120,24 @@ def test_dates(cells, options, hours):
         ("From,To\n2024-01-02,March 2024\n", ORDERS, "r.csv:2:2: .*not a date"),
         ("From,To\n2024-01-02,\n", ORDERS, r"r.csv:2:2: (.|\n)*as_of="),
         ("From,To\n2024-01-02 10:00Z,2024-01-03 10:00\n", ORDERS, "r.csv:2:2: .*time zone"),
+        ("From,To\n2024-01-02,9999-12-31\n", ORDERS, r"r.csv:2:2: .*stands for no end(.|\n)*as_of="),
+        ("From,To\n2024-01-02 10:00Z,\n", {**ORDERS, "as_of": "2024-02-01"}, 'as_of="2024-02-01" has no time zone'),
+        ("From,To\n2024-01-02 10:00Z,2 Jan 2024 12:00 EST+5\n", ORDERS, "r.csv:2:2: .*not a date"),
+        ("From,To\n2024-01-02,2024-01-02 24:30\n", ORDERS, "r.csv:2:2: .*not a date"),
+        ("From,To\n60,75\n75,\n", ORDERS, r'r.csv:2:1: .*a number(.|\n)*low="COL" and high="COL"$'),
+        ("From,To\n2024-01-02,10:00\n", ORDERS, "r.csv:2:2: .*a time of day, and not a date"),
+        ("From,To\n75,60\n", {"low": "From", "high": "To"}, "r.csv:2:2: .*before the time"),
+        ("From,To,U\n,,a\n", {"low": "From", "high": "To"}, "r.csv:2:1: .*empty"),
+        ("T,E\n5,6\n", {"time": "T", "entry": "E"}, "r.csv:2:2: .*enters after"),
+        ("T,E\n5,5\n", {"time": "T", "entry": "E"}, "no unit was watched"),
+        ("T,E\n5+,1\n", {"time": "T", "event": "E"}, "r.csv:2:1: .*said to have ended"),
+        ("T,E\n5,Seal\n", {"time": "T", "event": "E"}, 'r.csv:2:2: (.|\n)*ended="WORD"'),
+        ("T,E\n5,Seal\n", {"time": "T", "event": "E", "ended": "Sael"}, "did you mean `Seal`"),
+        ("T\nmm:ss\n5:30\n", {"time": "T"}, "r.csv:2:1: "),
+        ("T\nkm\n5\n", {"time": "T", "unit": "hour"}, "cannot be turned into"),
+        (PLAIN, {**LIVES, "where": "Unit=D"}, "no row has `D`"),
+        (PLAIN, {**LIVES, "where": "Hours>=5"}, "does not say which rows"),
+        (PLAIN, {**LIVES, "where": ["Unit=A", "Failed=0"]}, "no records .* meet every condition"),
         ("Title\n\n" + PLAIN + "D,n/a,1\n", LIVES, "r.csv:7:2: .*`n/a` is not a number"),
         (PLAIN + "D,nan,1\nE,5,maybe\n", LIVES, r"r.csv:5:2: (.|\n)*r.csv:6:3: .*not yes or no"),
         (PLAIN + "D,,\n", LIVES, "r.csv:5:2: .*empty"),
@@ -162,3 +203,187 @@ def test_a_formula_with_no_saved_value_is_a_bad_cell_and_not_an_empty_row(tmp_pa
     book.save(tmp_path / "lives.xlsx")
     with pytest.raises(relc.RelcError, match=r"lives\.xlsx:3:1: error: .*=A2\*3"):
         relc.fit(tmp_path / "lives.xlsx", time="Hours")
+
+
+@pytest.mark.parametrize(
+    ("cell", "hours"),
+    [
+        ("1 days 03:00:00", 27),
+        ('"1 day, 3:00:00"', 27),
+        ("3h", 3),
+        ("45 min", 0.75),
+        ("2 Hours", 2),
+        ('"1,5 hrs"', 1.5),
+        ("2h30", 2.5),
+        ("1d 2h 30m 36s", 26.51),
+        ("1 week and 2 days", 216),
+        ("1y 6m", 1.5 * 8766),
+        ("PT2H30M", 2.5),
+        ("P1M", 730.5),
+        ("P1DT1M", 24 + 1 / 60),
+    ],
+)
+def test_durations(cell, hours):
+    assert rate(f"Job,Took\na,{cell}\n", time="Took") == pytest.approx(1 / hours)
+
+
+@pytest.mark.parametrize("cell", ["5 ms", "3 km", "30 min 2 h", "2 h or so", "P", "h"])
+def test_what_is_no_duration(cell):
+    with pytest.raises(relc.RelcError, match=r"r\.csv:3:2: .*not a number"):
+        rate(f"Job,Took\na,1h\nb,{cell}\n", time="Took")
+
+
+def test_durations_from_python():
+    took = pd.to_timedelta(["1h", "5h"])
+    for column in (took, took.to_numpy()):
+        assert relc.fit({"T": column}, time="T", law="exp", unit="min")[0].mean == pytest.approx(180)
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+def test_a_workbooks_epoch(epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["From", "To", "Took"])
+    for days in (0.25, 1.125):
+        start = (dt.datetime(2024, 1, 1) - epoch).days
+        book.active.append([start, start + days, days])
+        book.active.cell(book.active.max_row, 3).number_format = "h:mm"
+    book.save("b.xlsx")
+    assert relc.fit("b.xlsx", law="exp", time="Took")[0].mean == pytest.approx((6 + 27) / 2)
+    assert relc.fit("b.xlsx", law="exp", dates="serial", as_of="2024-01-02", **ORDERS)[0].mean == pytest.approx(6 + 24)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "unit", "mean"),
+    [
+        ("T\n30\n90\n", {}, None, 60),
+        ("T\n30 min\n1:30\n", {}, "hour", 1),
+        ("T,E\n[min],-\n30,1\n90,1\n", {"event": "E"}, "minute", 60),
+        ("T\nmin\n30\n1.5 h\n", {"unit": "hour"}, "hour", 1),
+        ("T\nkm\n30\n90\n", {}, "km", 60),
+    ],
+)
+def test_the_unit_is_told(content, options, unit, mean):
+    found = fits(content, time="T", **options)
+    assert (found.unit, found[0].mean, said(found)) == (unit, pytest.approx(mean), "")
+
+
+def test_plain_numbers_among_durations(cli):
+    Path("r.csv").write_text("Job,Took\na,1:30\nb,45\n")
+    status, out, err = cli("fit", "r.csv", "--time", "Took", "--law", "exp", "--unit", "min")
+    assert status == 0 and "The times are in minutes." in out and "67.5" in out
+    assert "r.csv:3:2: warning" in err and "--unit" in err
+    model = relc.loads('clock g ~ fitted(exp, "r.csv", time="Took")\nstate 0\n0 -> 0 on g')
+    assert any("plain number among durations" in found.message for found in model.warnings)
+
+
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        ("10,F\n20,S\n30,c", {"event": "E"}),
+        ("10,Failed\n20,Suspended\n30,censored", {"event": "E"}),
+        ("10,Failed\n20,Suspended\n30,still running", {"censored": "E"}),
+        ("10,T\n20,F\n30,F", {"event": "E"}),
+        ("10,f\n20,t\n30,t", {"censored": "E"}),
+        ("10,\n20+,\n>30,", {}),
+        ("10,seal\n20,Bearing\n30,", {"event": "E", "ended": "Seal"}),
+        ("10,2.0\n20,1\n30,0", {"event": "E", "ended": ["2", "3"]}),
+    ],
+)
+def test_one_failure_in_sixty_hours(cells, options):
+    assert rate(f"T,E\n{cells}\n", time="T", **options) == pytest.approx(1 / 60)
+
+
+SITES = "Site,Mode,T\nNorth,a,1\nSouth,a,20\nEast,b,300\nNorth,,4000\nWest,a,bad\n"
+
+
+@pytest.mark.parametrize(
+    ("where", "mean"),
+    [
+        ("Site=north", 4001 / 2),
+        ({"Site": ["South", "East"]}, 160),
+        (["Site != West", "Mode=a"], 10.5),
+        (["Site!=West", "Site!=North"], 160),
+        ("Mode=", 4000),
+    ],
+)
+def test_where(where, mean):
+    assert fits(SITES, time="T", where=where)[0].mean == pytest.approx(mean)
+
+
+def test_a_word_that_no_row_has():
+    assert "no row has `Nroth`" in said(fits(SITES, time="T", where=["Site!=West", "Site!=Nroth"]))
+
+
+@pytest.mark.parametrize(
+    ("cells", "hours"),
+    [
+        ("14/03/2024,8:10 PM,15/03/2024,0140", 5.5),
+        ("2024-03-14,23:30,2024-03-14,24:00", 0.5),
+        ("2024-03-14,08:00,2024-03-14,09:00\n2024-03-19,22:00,,", 3),
+    ],
+)
+def test_a_date_in_two_columns(cells, hours):
+    found = rate(f"A,B,C,D\n{cells}\n", start=["A", "B"], end=["C", "D"], as_of="2024-03-20")
+    assert found == pytest.approx(1 / hours)
+
+
+def test_a_start_and_an_end_may_share_their_day(cli):
+    Path("r.csv").write_text("Day,From,To\n2024-03-14,08:00,10:00\n2024-03-15,21:00,\n")
+    columns = "--start Day --start From --end Day --end To --as-of 2024-03-16 --law exp"
+    line = cli("fit", "r.csv", *columns.split()).out.splitlines()[-1]
+    assert relc.loads(f"{line}\nstate 0\n0 -> 0 on g\nmeasure m = mean(g)").solve()["m"] == pytest.approx(5)
+
+
+def test_a_record_that_began_after_the_as_of_date_is_left_out():
+    found = fits("From,To\n2024-03-01,2024-03-02\n2024-04-01 08:00,\n", as_of="2024-04-01", **ORDERS)
+    assert (found.failures, found.censored, found[0].mean) == (1, 0, pytest.approx(24))
+    assert "began after 2024-04-01 00:00" in said(found) and "2024-04-01 24:00" in said(found)
+
+
+JOBS = "Job,Hours,Note\nWO-1,2,a\nWO-2,3,b\nWO-3,8,c\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "row"),
+    [
+        (JOBS + "Total hours,13,\n", 5),
+        (JOBS + "Total hours,99,\n", 5),
+        (JOBS + ",4.33,MTTR\n", 5),
+        (JOBS + "Average,4.3,\n", 5),
+        (JOBS + "Total for the year,13,checked by Ann\n", 5),
+        (JOBS + "North subtotal,13,\nWO-4,5,d\nWO-5,1,e\nSouth subtotal,6,\n", 8),
+        ("Job,Hours\nAll sites: total,13\nWO-1,2\nWO-2,3\nWO-3,8\n", 2),
+        ("Hours,Job\n2,WO-1\n3,WO-2\n5,Total North\n8,WO-3\n", 4),
+    ],
+)
+def test_a_summary_is_refused(content, row):
+    with pytest.raises(relc.RelcError, match=rf"r\.csv:{row}:.*sums up"):
+        rate(content, time="Hours")
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("Priority,Hours\nHigh,2\nLow,4\nAverage,3\nHigh,7\nAverage,9\n", ""),
+        ("Extent,Hours\nPartial,2\nTotal,4\nPartial,3\nTotal,11\n", ""),
+        (JOBS + "WO-4,6,Total loss of power\n", ""),
+        ("Hours\n4\n4\n4\n4\n", ""),
+        (JOBS + ",13,\n", "is the sum"),
+        (JOBS + ",4.33,\n", "is the mean"),
+        (JOBS + "Total loss,6,\n", "labelled `Total loss`"),
+    ],
+)
+def test_what_may_be_a_record_is_read(content, warning):
+    found = fits(content, time="Hours")
+    assert found.failures == content.count("\n") - 1
+    assert warning in said(found) and bool(warning) == bool(said(found))
+
+
+def test_ages_from_dates():
+    """In days: one failed at 30, having entered at 10, and one runs at 5, having been watched from new."""
+    content = "From,Seen,Age,To\n2024-01-01,2024-01-11,10,2024-01-31\n2024-02-01,2024-01-11,0,\n"
+    for entry in ("Seen", "Age"):
+        assert rate(content, entry=entry, as_of="2024-02-06", unit="day", **ORDERS) == pytest.approx(1 / 25)
+    content = "New,Good,Bad\n2024-01-01,,2024-01-11\n2024-01-01,2024-01-11,\n"
+    assert rate(content, start="New", low="Good", high="Bad", unit="day") == pytest.approx(math.log(2) / 10)

@@ -3,12 +3,14 @@
 examples:
   relc fit fans.csv --time Hours --event Failed -o fans.png
   relc fit orders.xlsx --start Stopped --end Restored --law lognormal
+  relc fit fleet.csv --time Age --entry "Age at start" --event Mode --ended Seal --where Site=North
+  relc fit inspections.csv --low "Last good" --high "Found failed" --law weibull --fix shape=2
 """
 
 from argparse import ArgumentParser, Namespace
 
 from relc.commands.common import add_json_option, add_level_option, check_output, print_result
-from relc.dsl.records.options import OPTIONS, Reading
+from relc.dsl.records.options import OPTIONS, REPEATABLE, Reading
 from relc.dsl.source import as_typed
 from relc.render.charts import PLOT_FORMATS
 from relc.results.fits import fit_records, fitted_call
@@ -18,7 +20,8 @@ from relc.runtime.fitting.likelihood import fittable_families
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="DATA", help="the records, as .csv, .tsv or .xlsx")
     for key, (placeholder, meaning) in OPTIONS.items():
-        parser.add_argument(f"--{key.replace('_', '-')}", metavar=placeholder, type=as_typed, help=meaning)
+        flag = f"--{key.replace('_', '-')}"
+        parser.add_argument(flag, metavar=placeholder, action="append", default=[], type=as_typed, help=meaning)
     laws = f"only this law, of {', '.join(fittable_families())}; repeat it for more"
     parser.add_argument("--law", metavar="NAME", action="append", default=[], type=as_typed, help=laws)
     add_level_option(parser)
@@ -28,19 +31,13 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     check_output(options, PLOT_FORMATS)
-    reading = Reading({key: value for key in OPTIONS if (value := getattr(options, key)) is not None}, is_command=True)
+    given = {key: getattr(options, key)[0 if key in REPEATABLE else -1 :] for key in OPTIONS}
+    reading = Reading(((key, value) for key, values in given.items() for value in values), is_command=True)
     fits = fit_records(options.file, reading, options.law, options.level)
     if options.output:
         fits.save(options.output)
     print_result(fits, fits._json if options.json else None)
     if not options.json:
-        unit = [f"The times are in {reading.checked().given.get('unit', 'hour')}s."] if options.start else []
-        print(
-            "",
-            *fits._remarks(),
-            *unit,
-            "Paste one of these into a model. The second keeps the uncertainty.\n",
-            sep="\n",
-        )
-        print(f"clock g ~ {fits[0]}\nclock g ~ {fitted_call(fits[0].law, as_typed(options.file), reading)}")
+        print("", *fits._remarks(), "Paste one of these into a model. The second keeps the uncertainty.\n", sep="\n")
+        print(f"clock g ~ {fits[0]}\nclock g ~ {fitted_call(fits[0], as_typed(options.file), reading)}")
     return 0

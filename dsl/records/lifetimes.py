@@ -1,71 +1,123 @@
 """From a table of records to lifetimes, and what to say of a fit to them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from relc.dsl.diagnostics import Diagnostic, error, warning
+from relc.dsl.diagnostics import Diagnostic, error, listing, warning
 from relc.dsl.names import spelled_out, suggestion
 from relc.dsl.records import cells
-from relc.dsl.records.options import SECONDS, Reading
+from relc.dsl.records.ages import ages_since_start
+from relc.dsl.records.options import Reading
+from relc.dsl.records.quantities import read_number, read_seconds
 from relc.dsl.records.sheets import Sheet
+from relc.dsl.records.summaries import check_summaries_by_value, refuse_summaries_by_label
 from relc.dsl.records.table import RecordTable
 from relc.dsl.source import Span
-from relc.runtime.fitting.likelihood import Lifetimes, fittable_families
-from relc.runtime.fitting.maximum import FEW_FAILURES
+from relc.runtime.arrays import Array, Mask
+from relc.runtime.fitting.lifetimes import Lifetimes
+from relc.runtime.fitting.likelihood import fittable_families, signature_with
+from relc.runtime.fitting.maximum import FEW_FAILURES, Fit
 from relc.runtime.laws import FAMILIES
 
+_CORRECT = "correct it, or delete the row"
 
-def read_lifetimes(groups: Iterable[list[Sheet]], reading: Reading) -> Lifetimes:
+
+class Records(Lifetimes):
+    """Lifetimes with what their file showed."""
+
+    unit = ""  # empty if the times are plain numbers, of which nothing is said
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+def records_of(fit: Fit) -> Records:
+    """Those of a clock that is `fitted`."""
+    assert isinstance(fit.data, Records)
+    return fit.data
+
+
+def read_records(groups: Iterable[list[Sheet]], reading: Reading) -> Records:
     table = RecordTable(groups, reading)
-    given = reading.given
-    ended = np.full(len(table), True)
-    for key in given.keys() & {"event", "censored"}:
-        ended = np.array(cells.answers(table, key), bool) == (key == "event")
-    counts = np.array(cells.numbers(table, "count"), float) if "count" in given else np.ones(len(table))
-    if "time" in given:
-        last, times = "time", np.array(cells.numbers(table, "time"), float)
-    else:
-        last, times = "end", np.array(_durations(table, ended), float)
-    for index in np.flatnonzero(counts < 0).tolist():
-        table.fault("count", index, "this count is negative", "correct it, or delete the row")
-    for index in np.flatnonzero(times < 0).tolist():
-        message = "this time is negative" if last == "time" else "this end comes before its start"
-        table.fault(last, index, message, "correct it, or delete the row")
-    for index in np.flatnonzero((times == 0) & ended & (counts > 0)).tolist():
-        fix = "if it was too short to record, write half the shortest time that could be"
-        table.fault(last, index, "this time is 0, which none of the laws can give", fix)
-    for index in np.flatnonzero((times > 1e30) | ((times > 0) & (times < 1e-30))).tolist():
-        table.fault(last, index, "this time is not between 1e-30 and 1e30", "correct it, or choose another unit")
+    refuse_summaries_by_label(table)
+    status = next((key for key in ("event", "censored") if key in reading.given), None)
+    ended = cells.statuses(table, status) if status else np.full(len(table), True)
+    counts = cells.counts(table) if "count" in reading.given else np.ones(len(table))
+    _refuse(table, "count", counts < 0, "this count is negative")
+
+    keys = [key for key in ("time", "end", "low", "high", "entry") if key in reading.given]
+    dated = [key for key in keys if "start" in reading.given and (key != "entry" or _entries_are_dates(table))]
+    ages, unit, is_open = cells.times(table, [key for key in keys if key not in dated])
+    is_running = is_open
+    if dated:
+        since_start, is_open, is_running, has_begun = ages_since_start(table, dated)
+        ages, counts = ages | since_start, counts * has_begun
+    if "entry" in dated:
+        ages["entry"] = ages["entry"].clip(0)  # a unit that came after the records began was watched from new
+    if "time" in ages:
+        check_summaries_by_value(table, "time", ages["time"])
     table.raise_faults()
-    return Lifetimes(times, ended, counts)
+
+    if "high" in ages:
+        is_open = is_running = np.isnan(ages["high"])
+        _refuse(table, "low", is_open & np.isnan(ages["low"]), "this cell is empty", "write when it was last running")
+    last = "high" if "high" in ages else keys[0]
+    if status:
+        message = "this time is written as cut short" if last == "time" else "this row has no end"
+        _refuse(table, last, ended & is_open, f"{message}, but is said to have ended", "correct one or the other")
+    ended &= ~is_running
+    times, highs, entries = _checked_ages(table, ages, ended & (counts > 0), counts > 0)
+    records = Records(times, ended, counts, highs, entries)
+    records.unit, records.warnings = unit, tuple(table.warnings)
+    return records
 
 
-def _durations(table: RecordTable, ended: np.ndarray) -> list[float]:
-    """A row with no end is marked in `ended` as still running."""
-    reading = table.reading
-    starts, ends = cells.dates(table)
+def _entries_are_dates(table: RecordTable) -> bool:
+    cell = next((cell for cell in table.cells["entry"] if not cells.has_no_value(cell)), 0)
+    numbers = [read_number(mark, cell) for mark in ("point", "comma")]
+    is_age = any(x is not None and x < 19_000_000 for x in numbers)  # and not a date such as 20240331
+    return not is_age and all(read_seconds(mark, table.sheet.epoch, cell) is None for mark in ("point", "comma"))
+
+
+def _checked_ages(table: RecordTable, ages: dict[str, Array], ended: Mask, counted: Mask) -> tuple[Array, Array, Array]:
+    """The last age at which each was running, the age by which it had ended, and its age at entry."""
+    for key, values in ages.items():
+        is_dated = "start" in table.reading.given and key != "entry"
+        _refuse(table, key, values < 0, f"this {key} comes before its start" if is_dated else "this time is negative")
+        is_extreme = (values > 1e30) | ((values > 0) & (values < 1e-30))
+        _refuse(table, key, is_extreme, "this time is not between 1e-30 and 1e30", "correct it, or choose another unit")
+    last = next(key for key in ("time", "end", "high") if key in ages)
+    times = np.nan_to_num(ages.get("low", ages[last]))
+    highs = np.where(np.isnan(ages[last]), times, ages[last])
+    fix = "if it was too short to record, write half the shortest time that could be"
+    _refuse(table, last, ended & (highs == 0), "this time is 0, which none of the laws can give", fix)
     table.raise_faults()
-    as_of = None
-    if text := reading.given.get("as_of"):
-        orders = {"dmy", "mdy", "ymd"}
-        found = {cells.read_date(order, text) for order in orders & {reading.given.get("dates", "")} or orders}
-        if len(found := found - {None}) != 1:
-            raise error(f"`{text}` is not one clear date", help=f"write {reading.option('as_of', '2024-03-31')}")
-        (as_of,) = found
-    durations = []
-    unit = SECONDS[reading.given.get("unit", "hour")]
-    for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        if end is None:
-            if ended[index] and reading.given.keys() & {"event", "censored"}:
-                table.fault("end", index, "this row is said to have ended, but has no end", "correct one or the other")
-            end, ended[index] = as_of, False
-        assert start and end
-        if (start.tzinfo is None) != (end.tzinfo is None):
-            table.fault("end", index, "only one of the start and the end has a time zone", "give both one, or neither")
-            table.raise_faults()
-        durations.append((end - start).total_seconds() / unit)
-    return durations
+    _refuse(table, last, highs < times, "this is before the time at which it was last running")
+    entries = ages.get("entry", np.zeros(len(table)))
+    fix = "both are ages, counted from when the unit was new"
+    _refuse(table, "entry", counted & (entries > highs), "this unit enters after its record ends", fix)
+    table.raise_faults()
+    return np.maximum(times, entries), highs, entries  # it was running when it entered
+
+
+def _refuse(table: RecordTable, key: str, rows: Mask, message: str, fix: str = _CORRECT) -> None:
+    for index in np.flatnonzero(rows).tolist():
+        table.fault(key, index, message, fix)
+
+
+def laws_to_fit(families: Sequence[str], reading: Reading) -> dict[str, dict[str, float]]:
+    """Each law with the parameters to hold in it. With no `families`, every law that has those parameters."""
+    fixed = reading.fixed
+    holding = [family for family in families or fittable_families() if signature_with(family, fixed)]
+    if not holding:
+        names = [name for family in families or fittable_families() for name in FAMILIES[family].signatures[0]]
+        forms = " or ".join(f"({', '.join(form)})" for family in families for form in FAMILIES[family].signatures)
+        message = f"`{families[0]}` has no" if len(families) == 1 else "none of the laws has the"
+        fix = f"it takes {forms}" if len(families) == 1 else suggestion(min(fixed), dict.fromkeys(names), "parameters")
+        raise error(f"{message} parameter{'s' * (len(fixed) > 1)} {listing(fixed)}", help=fix)
+    for name, value in fixed.items():
+        if name not in FAMILIES[holding[0]].domains and value <= 0:
+            raise error(f"`{name}` must be positive, but it is fixed at {value:g}")
+    return {family: fixed if family in holding else {} for family in families or holding}
 
 
 def family_named(name: str, span: Span | None = None) -> str:

@@ -9,6 +9,7 @@ import stat
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class Sheet(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     title: str = ""
     separator: str = ""
+    epoch: datetime = datetime(1899, 12, 30)  # day 0 of its day numbers; some workbooks count from 1904
 
 
 class _RowText(Source):
@@ -162,4 +164,4 @@ def _workbook(name: str, data: bytes) -> list[Sheet]:
         raise
     except Exception:  # a damaged archive fails in many ways, within zipfile, the XML parser and openpyxl
         raise _not_a_table(name) from None
-    return [Sheet(name, partial(read, sheet), sheet.title) for sheet in book.worksheets]
+    return [Sheet(name, partial(read, sheet), sheet.title, epoch=book.epoch) for sheet in book.worksheets]

@@ -2,59 +2,102 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from functools import lru_cache
+from itertools import chain, islice
+from statistics import median_low
 from typing import Any, NamedTuple
 
-from relc.dsl.diagnostics import MAX_SHOWN, Diagnostic, RelcError, error, listing
-from relc.dsl.names import closest
-from relc.dsl.records.options import Reading
+from relc.dsl.diagnostics import MAX_SHOWN, Diagnostic, RelcError, error, listing, warning
+from relc.dsl.names import closest, suggestion
+from relc.dsl.records.options import Reading, RowFilter, unit_named
 from relc.dsl.records.sheets import Row, Sheet, cell_span
 
 MAX_RECORD_ROWS = 5_000_000
 _HEADER_ROWS = 100  # how far down the header may be
-_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|mean|average|median)\s*:?", re.IGNORECASE)
+SUMMARY_WORD = re.compile(
+    r"\b(?:(?:sub|grand)?totals?|sum|\w*summe|gesamt\w*|mt[tb][frm]|mdt|(?P<rating>mean|average|avg|median))\b",
+    re.IGNORECASE,
+)
+# Under a heading: a unit of time or of use, or the pattern of a date. Not mm:ss, which would be read as h:mm.
+_UNIT = re.compile(
+    r"[(\[]?(?:in )?(?:(?P<name>(?:second|minute|hour|day|week|month|year|sec|min|hr|wk|yr|cycle|mile)s?|[shdy]|km)\.?"
+    r"|[dmy]+[./-][dmy]+[./-][dmy]+(?: h+:mm(?::ss)?)?|h+:mm(?::ss)?|date|time|utc)[)\]]?"
+)
 
 
 class Header(NamedTuple):
     sheet: Sheet
     row: Row
-    positions: dict[str, int]  # of the columns that it has, by option
+    positions: dict[str, int]  # of the columns that it has, by their use
+
+
+class RowLabel(NamedTuple):
+    """A cell with a word such as "Total", which may mark a row that sums up the others."""
+
+    column: int
+    text: str
+    is_alone: bool  # whether the row has no other words
+    is_sparse: bool  # whether it has fewer cells filled than most rows
 
 
 class RecordTable:
-    """The cells of the columns asked for, by option, from every row below the header that is not empty."""
+    """The cells of the columns asked for, by their use, from each row below the header that is a record."""
 
     def __init__(self, groups: Iterable[list[Sheet]], reading: Reading) -> None:
         self.reading = reading
         self.sheet, header, self._positions = _find_header(groups, reading)
-        self.cells: dict[str, list[Any]] = {key: [] for key in self._positions}
+        self.cells: dict[str, list[Any]] = {key: [] for key in self._positions if key not in self.reading.filters}
+        self.units: dict[str, str] = {}  # from a row of them under the header, by column
+        self.labels: dict[int, RowLabel] = {}  # by the record's index
+        self.warnings: list[Diagnostic] = []
         self._numbers: list[int] = []
         self._faults: list[tuple[int, int, str, str]] = []
         self._gather(header)
+        self.raise_faults()
         if not self._numbers:
-            raise error("there are no records below this header", cell_span(self.sheet.file, header, 0))
+            kept = " that meet every condition" * bool(reading.filters)
+            raise error(f"there are no records below this header{kept}", cell_span(self.sheet.file, header, 0))
 
     def __len__(self) -> int:
         return len(self._numbers)
 
-    def fault(self, key: str, index: int, message: str, fix: str = "") -> None:
-        """Notes a bad cell. Its place is worked out later, so that whole rows need not be kept."""
-        message = f"in column `{self.reading.given[key]}`, {message}"
-        self._note(self._numbers[index], self._positions[key], message, fix)
+    def fault(self, column: str | int, index: int, message: str, fix: str = "") -> None:
+        """Notes a bad cell, in a column given by its use or its position."""
+        self._note(*self._placed(column, index, message), fix)
+
+    def warn(self, column: str | int, index: int, message: str, fix: str = "") -> None:
+        (found,) = self._diagnostics([(*self._placed(column, index, message), fix)])
+        self.warnings.append(found._replace(severity="warning"))
 
     def raise_faults(self) -> None:
-        if faults := sorted(self._faults):
-            wanted = {number for number, *_ in faults}
-            rows = {row[0]: row for row in islice(self.sheet.rows(), max(wanted)) if row[0] in wanted}
-            where = f"on sheet `{self.sheet.title}`, " * bool(self.sheet.title)
-            raise RelcError(
-                *(
-                    Diagnostic(where + message, cell_span(self.sheet.file, rows[number], column), fix)
-                    for number, column, message, fix in faults
-                )
-            )
+        if self._faults:
+            raise RelcError(*self._diagnostics(sorted(self._faults)))
+
+    def require_words(self, key: str, words: list[str], found: Collection[Any], is_needed: bool) -> None:
+        """A word that no cell holds is likely a slip. If one of them `is_needed`, it is an error that none is there."""
+        known = set(map(as_word, found))
+        missing = [word for word in words if as_word(word) not in known]
+        for word in missing:
+            message = f"in {self.sheet.file}, no row has `{word}` in column `{self.reading.columns[key]}`"
+            fix = suggestion(word, (str(cell).strip() for cell in found if not is_blank(cell)), "values")
+            if is_needed and missing == words:
+                raise error(message, help=fix)
+            self.warnings.append(warning(message, help=fix))
+
+    def _placed(self, column: str | int, index: int, message: str) -> tuple[int, int, str]:
+        if isinstance(column, int):
+            return self._numbers[index], column, message
+        return self._numbers[index], self._positions[column], f"in column `{self.reading.columns[column]}`, {message}"
+
+    def _diagnostics(self, notes: list[tuple[int, int, str, str]]) -> Iterator[Diagnostic]:
+        """It reads the rows again, so that they need not be kept whole."""
+        wanted = {number for number, *_ in notes}
+        rows = {row[0]: row for row in islice(self.sheet.rows(), max(wanted)) if row[0] in wanted}
+        where = f"on sheet `{self.sheet.title}`, " * bool(self.sheet.title)
+        for number, column, message, fix in notes:
+            yield Diagnostic(where + message, cell_span(self.sheet.file, rows[number], column), fix)
 
     def _note(self, number: int, column: int, message: str, fix: str) -> None:
         self._faults.append((number, column, message, fix))
@@ -62,25 +105,76 @@ class RecordTable:
             self.raise_faults()
 
     def _gather(self, header: Row) -> None:
-        width = max(k for k, cell in enumerate(header[1]) if not is_blank(cell)) + 1
-        columns = [(self.cells[key], position) for key, position in self._positions.items()]
-        for number, cells in islice(self.sheet.rows(), header[0], None):
-            first = next((k for k, cell in enumerate(cells) if not is_blank(cell)), None)
-            if first is None:
-                continue
-            if _SUMMARY.fullmatch(str(cells[first]).strip()):
-                self._note(number, first, "this row sums up the others, and is no record", "delete it")
-            elif self.sheet.separator and not all(map(is_blank, cells[max(width, len(header[1])) :])):
-                fix = f"a cell that holds `{self.sheet.separator}` needs quotation marks round it"
-                self._note(number, len(header[1]), "this row has more cells than the header", fix)
-            elif len(self._numbers) == MAX_RECORD_ROWS:
+        columns = [(cells, self._positions[key]) for key, cells in self.cells.items()]
+        rows = self._filtered(self._rows_below(header))
+        opening = list(islice(rows, _HEADER_ROWS))
+        usual = median_low([_filled(cells) for _, cells in opening] or [0])
+        has_summary_word = lru_cache(10_000)(SUMMARY_WORD.search)
+        for number, cells in chain(opening, rows):
+            if len(self._numbers) == MAX_RECORD_ROWS:
                 fix = f"merge rows that are alike, and give their number with {self.reading.option('count')}"
                 raise error(f"{self.sheet.file} has more than {MAX_RECORD_ROWS:,} records", help=fix)
-            else:
-                self._numbers.append(number)
-                for column, position in columns:
-                    column.append(cells[position] if position < len(cells) else None)
-        self.raise_faults()
+            for position, cell in enumerate(cells):
+                if isinstance(cell, str) and cell.strip("0123456789.,:/- ") and has_summary_word(cell):
+                    others = (other for k, other in enumerate(cells) if k != position and _is_word(other))
+                    is_alone = all(other.strip()[0].isdigit() for other in others)  # as in "12 h"
+                    self.labels[len(self)] = RowLabel(position, cell.strip(), is_alone, _filled(cells) < usual)
+                    break
+            self._numbers.append(number)
+            for column, position in columns:
+                column.append(cells[position])
+
+    def _rows_below(self, header: Row) -> Iterator[Row]:
+        """All but the empty ones and a row of units, each at least as wide as the header."""
+        width, is_first = len(header[1]), True
+        for number, cells in islice(self.sheet.rows(), header[0], None):
+            if all(map(is_blank, cells)):
+                continue
+            if len(cells) < width:
+                cells = [*cells, *[None] * (width - len(cells))]
+            if self.sheet.separator and not all(map(is_blank, cells[width:])):
+                fix = f"a cell that holds `{self.sheet.separator}` needs quotation marks round it"
+                self._note(number, width, "this row has more cells than the header", fix)
+            elif not (is_first and self._takes_as_units(cells)):
+                yield number, cells
+            is_first = False
+
+    def _takes_as_units(self, cells: Sequence[Any]) -> bool:
+        timed = self.cells.keys() - {"event", "censored", "count"}
+        texts = {key: folded(cells[self._positions[key]]) for key in timed}
+        units = {key: _UNIT.fullmatch(text) for key, text in texts.items() if text}
+        if not units or not all(units.values()):
+            return False
+        self.units = {key: unit_named(found["name"]) for key, found in units.items() if found and found["name"]}
+        return True
+
+    def _filtered(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """A row is kept if it has one of the values asked for in each column, and none that is left out."""
+        tests: dict[tuple[int, bool], dict[str, RowFilter]] = {}
+        for key, test in self.reading.filters.items():
+            tests.setdefault((self._positions[key], test.keeps), {})[key] = test
+        words = {place: {as_word(test.value) for test in same.values()} for place, same in tests.items()}
+        seen: dict[int, dict[str, str]] = {position: {} for position, _ in tests}
+        for row in rows:
+            is_kept = True
+            for (position, keeps), wanted in words.items():
+                text = "" if row[1][position] is None else str(row[1][position])
+                if text not in seen[position]:
+                    seen[position][text] = as_word(text)
+                is_kept &= (seen[position][text] in wanted) == keeps
+            if is_kept:
+                yield row
+        for (position, keeps), same in tests.items():
+            self.require_words(next(iter(same)), [test.value for test in same.values()], seen[position], keeps)
+
+
+def _filled(cells: Sequence[Any]) -> int:
+    return sum(not is_blank(cell) for cell in cells)
+
+
+def as_word(cell: Any) -> str:
+    """A cell as it is compared with a word. A spreadsheet may have saved 2 as 2.0."""
+    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", folded(cell))
 
 
 def is_blank(cell: Any) -> bool:
@@ -163,6 +257,9 @@ def _unambiguous(header: Header, reading: Reading) -> Header:
         if len(places := _columns_headed(name, header.row[1])) > 1:
             span = cell_span(header.sheet.file, header.row, places[1])
             raise error(f"two columns are headed `{name}`", span, "rename one")
-    if len(set(header.positions.values())) < len(header.positions):
+    # A filter may read any column, and a start and an end may share their day.
+    shared = {*reading.filters, *(["end"] if "end time" in reading.columns else [])}
+    own = [position for key, position in header.positions.items() if key not in shared]
+    if len(set(own)) < len(own):
         raise error("two options name the same column", help="give each its own")
     return header
