@@ -9,6 +9,8 @@ import pytest
 from scipy import optimize, stats
 
 import relc
+from relc.render.tables import Table
+from relc.reporting.records import record_blocks
 from relc.runtime.fitting.lifetimes import Lifetimes
 from relc.runtime.fitting.maximum import Fit, NoFit
 from relc.runtime.fitting.nonparametric import turnbull
@@ -87,6 +89,9 @@ def test_intervals_and_posteriors_follow_scipys_likelihood(records, options):
         assert 2 * (found.loglik + best.fun) == pytest.approx(stats.chi2(1).ppf(0.95), abs=1e-4)
     shapes, scales = np.geomspace(1, 6, 120), np.geomspace(35, 110, 120)
     density = np.exp(scipys_loglik(columns, shapes[:, None], scales) - found.loglik)
+    if "Entry" in columns:  # the prior's factor for late entry
+        entered, left = ((columns[key] ** shapes[:, None]).sum(axis=1, keepdims=True) for key in ("Entry", "Age"))
+        density *= (1 - entered / left) ** 2
     drawn = Posterior(Fit("weibull", lifetimes(columns))).draw(stats.qmc.Sobol(2, seed=1).random(2**13))
     for name, grid, mass in (("shape", shapes, density.sum(axis=1)), ("scale", scales, density.sum(axis=0))):
         ends = np.interp(ENDS, (mass.cumsum() - mass / 2) / mass.sum(), grid)
@@ -112,10 +117,9 @@ def test_exact_times_intervals_and_entries_together():
 
 
 def test_a_posterior_with_no_bound_is_refused():
-    """Among units that are all old, a heavy tail fits as well whatever its scale."""
-    entries = np.linspace(20, 30, 12)
-    ages = entries + np.array([1, 3, 4, 6, 8, 10, 13, 17, 21, 27, 35, 60])
-    fit = Fit("loglogistic", Lifetimes(ages, ages > 0, np.ones(12), entries=entries))
+    """One look at each of a few units is also explained by a law so wide that age hardly matters."""
+    ages, failed = np.arange(1.0, 7), np.array([0, 1, 0, 0, 1, 1], bool)
+    fit = Fit("weibull", Lifetimes(np.where(failed, 0, ages), failed, np.ones(6), ages))
     with pytest.raises(NoFit, match="too few to bound"):
         Posterior(fit)
 
@@ -136,7 +140,7 @@ def test_a_fixed_shape(cli, tmp_path):
     fits = {fit["law"]: fit for fit in found["fits"]}
     assert fits["weibull"]["parameters"] == pytest.approx({"shape": 2, "scale": 2500})
     assert fits["weibull"]["aic"] == pytest.approx(2 - 2 * fits["weibull"]["loglik"])
-    assert fits["weibull"]["fixed"] == ["shape"] and "exp" not in fits
+    assert found["fixed"] == {"shape": 2} and "exp" not in fits
     model = 'clock g ~ fitted(weibull, "l.csv", time="T", {})\nstate 0\n0 -> 0 on g\nmeasure m = mean(g)'
     (tmp_path / "m.rel").write_text(model.format('fix="shape=2"'))
     found = json.loads(cli("uncertainty", tmp_path / "m.rel", "--seed", 1, "--json").out)
@@ -157,11 +161,13 @@ def test_any_argument_of_a_law_can_be_fixed():
             relc.fit(lives, time="T", law="weibull", fix=fix)
 
 
-def test_the_report(cli, tmp_path):
+def test_the_report(tmp_path):
     rows = (f"{good},{bad}\n" for good, bad in zip(*inspected().values(), strict=True))
     (tmp_path / "i.csv").write_text("Good,Bad\n" + "".join(rows))
     law = 'fitted(weibull, "i.csv", low="Good", high="Bad", fix="shape=3")'
-    (tmp_path / "m.rel").write_text(f"clock g ~ {law}\nstate 0\n0 -> 0 on g\nmeasure m = mean(g)")
-    assert cli("report", tmp_path / "m.rel", "-o", tmp_path / "r.html").status == 0
-    page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "48 ended between two ages" in page and "fixed" in page and "Measures with their intervals" in page
+    (tmp_path / "m.rel").write_text(f"clock g ~ {law}\nstate 0\n0 -> 0 on g")
+    blocks = list(record_blocks(relc.load(tmp_path / "m.rel")._structure, [], "svg", iter))
+    ended = np.isfinite(inspected()["Bad"]).sum()
+    assert any(f"{ended} ended between two ages" in block for block in blocks if isinstance(block, str))
+    rows = [row for block in blocks if isinstance(block, Table) for row in block.formatted().rows]
+    assert ["weibull", "shape", "3", "fixed"] in [[row[0], *row[4:]] for row in rows]

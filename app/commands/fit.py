@@ -39,5 +39,5 @@ def run(options: Namespace) -> int:
     print_result(fits, fits._json if options.json else None)
     if not options.json:
         print("", *fits._remarks(), "Paste one of these into a model. The second keeps the uncertainty.\n", sep="\n")
-        print(f"clock g ~ {fits[0]}\nclock g ~ {fitted_call(fits[0], as_typed(options.file), reading)}")
+        print(f"clock g ~ {fits[0]}\nclock g ~ {fitted_call(fits, as_typed(options.file), reading)}")
     return 0

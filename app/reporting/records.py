@@ -8,6 +8,7 @@ from relc.compiler.point.values import Values
 from relc.dsl.diagnostics import Diagnostic, RelcError
 from relc.dsl.model import PROFIT, Clock, Provenance
 from relc.dsl.printer import show
+from relc.dsl.records.lifetimes import records_of
 from relc.dsl.syntax import Name, Text
 from relc.render.reports.description import clock_law
 from relc.render.reports.document import Block, Heading, Notice, Picture
@@ -70,13 +71,11 @@ def _fit_blocks(clock: str, estimate: Provenance, unit: str, picture_format: str
 
     assert estimate.fit
     options = {key: value.value for key, value in estimate.call.named.items() if isinstance(value, Text)}
-    family = estimate.fit.family
-    fits = Fits(
-        estimate.fit.data,
-        fittable_families(),
-        0.95,
-        options.get("time", f"time of {clock}" + f" ({unit})" * bool(unit)),
-    )
+    family, records = estimate.fit.family, records_of(estimate.fit)
+    laws: dict[str, dict[str, float]] = {law: {} for law in fittable_families()}
+    laws[family] = dict(estimate.fit.likelihood.fixed)
+    unit = records.unit or unit
+    fits = Fits(records, laws, 0.95, options.get("time", f"time of {clock}") + f" ({unit})" * bool(unit))
     yield Heading(f"The law of {clock}")
     yield f"The records hold {fits._summary()}. The model takes the {family} law."
     yield fits._tables()[0]._replace(title=f"Laws fitted for {clock} by maximum likelihood, the best by AIC first.")

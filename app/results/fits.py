@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from relc.dsl.diagnostics import error, warning
+from relc.dsl.diagnostics import RelcError, error, warning
 from relc.dsl.printer import quoted
-from relc.dsl.records.lifetimes import family_named, few_failures, read_lifetimes
-from relc.dsl.records.options import Reading
+from relc.dsl.records.lifetimes import Records, family_named, few_failures, laws_to_fit, read_records
+from relc.dsl.records.options import REPEATABLE, Reading
 from relc.dsl.records.sheets import Row, Sheet, read_sheets
 from relc.render.charts import Curve, ProbabilityPlot
 from relc.render.output import PathLike
-from relc.render.tables import Cell, Numeral, Phrase, Table
-from relc.runtime.fitting.likelihood import Lifetimes, fittable_families
+from relc.render.tables import Cell, Numeral, Phrase, Table, given
 from relc.runtime.fitting.maximum import Fit, NoFit
+from relc.runtime.fitting.nonparametric import turnbull
 from relc.studies.result import Tabulated
 
 if TYPE_CHECKING:
@@ -43,33 +43,31 @@ class LawFit(NamedTuple):
 class Fits(Tabulated):
     """From `relc.fit`. Index it by rank, from 0 for the best by AIC, or by a law's name.
 
-    `unfitted` says why each of the other laws has no fit.
+    `unfitted` says why each of the other laws has no fit. `unit` is that of the times, or None if they are plain
+    numbers. `fixed` has the parameters that were held.
     """
 
-    def __init__(self, data: Lifetimes, families: Sequence[str], level: float, time_label: str) -> None:
+    def __init__(self, data: Records, laws: Mapping[str, dict[str, float]], level: float, time_label: str) -> None:
+        """`laws` has each family with the parameters to hold in it."""
         self.failures, self.censored, self.level = data.failures, data.survivors, checked_level(level)
+        self.unit, self.fixed = data.unit or None, max(laws.values(), key=len)
         self.unfitted: dict[str, str] = {}
-        self._data, self._time_label = data, time_label
+        self._data, self._time_label, self._held = data, time_label, laws
         found = []
-        for family in families:
+        for family, fixed in laws.items():
             try:
-                found.append(Fit(family, data))
+                found.append(Fit(family, data, fixed))
             except NoFit as failure:
                 self.unfitted[family] = str(failure)
         if not found:
-            fix = "a count of events, even 0, gives a rate: write `param λ = observed(events={}, time={:.10g})`"
-            message = f"no `{families[0]}` law" if len(families) == 1 else "no law"
-            simplest = "exp" if "exp" in families else families[0]
-            raise error(
-                f"{message} can be fitted: {self.unfitted[simplest]}", help=fix.format(data.failures, data.exposure)
-            )
+            raise self._nothing_fits()
         found.sort(key=lambda fit: fit.aic)
         self._laws = [fit.law for fit in found]
         with np.errstate(over="ignore"):
             self._fits = [
                 LawFit(f.family, f.parameters, f.loglik, f.aic, f.intervals(level), float(f.law.mean)) for f in found
             ]
-        self.warnings = tuple(few_failures(data))
+        self.warnings = (*data.warnings, *few_failures(data))
         if np.isinf((best := self._fits[0]).mean):
             self.warnings += (warning(f"the fitted `{best.law}` law has so heavy a tail that its mean is infinite"),)
 
@@ -86,7 +84,7 @@ class Fits(Tabulated):
         return f"<relc.Fits, the best {self[0]}>"
 
     def plot(self) -> "Figure":
-        """The best few laws and the Kaplan-Meier estimate, on Weibull paper."""
+        """The best few laws and the Kaplan-Meier or Turnbull estimate, on Weibull paper."""
         return self._plot([fit.law for fit in self][:_MOST_CURVES])
 
     def save(self, path: PathLike) -> None:
@@ -95,21 +93,39 @@ class Fits(Tabulated):
 
         save_figure(self.plot(), path)
 
+    def _nothing_fits(self) -> RelcError:
+        data, simplest = self._data, "exp" if "exp" in self.unfitted else next(iter(self.unfitted))
+        message = f"no `{simplest}` law" if len(self.unfitted) == 1 else "no law"
+        counts = f"events={data.failures}, time={data.exposure:.10g}"
+        fix = f"a count of events, even 0, gives a rate: write `param λ = observed({counts})`"
+        if self.fixed or data.exposure <= 0:
+            fix *= not data.failures and data.exposure > 0
+        elif data.failures and simplest != "exp":
+            fix = f"hold a parameter with the option `fix`; or else, {fix}"
+        return error(f"{message} can be fitted: {self.unfitted[simplest]}", help=fix)
+
     def _plot(self, families: Sequence[str]) -> "Figure":
         from relc.render.record_plots import draw_probability_plot
 
-        times, survival = self._data.kaplan_meier()
-        middles = 1 - (survival + np.append(1, survival[:-1])) / 2  # of the steps, so that the last is below 1
-        margin = max((times[-1] / times[0]) ** 0.1, 1 + 0.5 * (len(times) == 1))
-        grid = np.geomspace(times[0] / margin, max(times[-1] * margin, *self._data.censored[0][-1:], 0), 200)
         laws = {fit.law: law for fit, law in zip(self, self._laws, strict=True)}
+        steps = turnbull(self._data)
+        times, survival = steps.plotting_positions()
+        label = "Turnbull estimate" if self._data.inexact else "Kaplan-Meier estimate"
+        if steps.since:  # the records say nothing of younger ages (Meeker and Escobar 1998, section 11.6)
+            survival = survival * laws[families[0]].survival(steps.since)
+            label += f", with {families[0]} up to {steps.since:.3g}"
+        margin = max((times[-1] / times[0]) ** 0.1, 1 + 0.5 * (len(times) == 1))
+        grid = np.geomspace(times[0] / margin, max(times[-1] * margin, self._data.highs.max()), 200)
         curves = [Curve(family, grid, laws[family].cdf(grid)) for family in families]
-        return draw_probability_plot(
-            ProbabilityPlot(self._time_label, Curve("Kaplan-Meier estimate", times, middles), curves)
-        )
+        return draw_probability_plot(ProbabilityPlot(self._time_label, Curve(label, times, 1 - survival), curves))
 
     def _summary(self) -> str:
-        return f"{self.failures + self.censored:,} times: {self.failures:,} ended and {self.censored:,} cut short"
+        data = self._data
+        return (
+            f"{self.failures + self.censored:,} times: {self.failures:,} ended and {self.censored:,} cut short"
+            + f"; {data.inexact:,} ended between two ages" * bool(data.inexact)
+            + f"; {data.entered_late:,} entered late" * bool(data.entered_late)
+        )
 
     def _tables(self) -> list[Table]:
         rows = []
@@ -117,7 +133,9 @@ class Fits(Tabulated):
             scores = Numeral(fit.aic - self[0].aic, form=".2f"), Numeral(fit.loglik, form=".3f")
             lead: tuple[Cell, ...] = fit.law, *scores, Numeral(fit.mean, digits=3)
             for name, value in fit.parameters.items():
-                rows.append((*lead, name, *with_interval(value, fit.intervals[name])))
+                is_held = name in self._held[fit.law]
+                estimate = (given(value), "fixed") if is_held else with_interval(value, fit.intervals[name])
+                rows.append((*lead, name, *estimate))
                 lead = "", "", "", ""
         headings = ("Law", "ΔAIC", "Log-likelihood", "Mean", "Parameter", "Estimate", f"{100 * self.level:g}% interval")
         return [Table(self._summary(), headings, rows, numeric=[1, 2, 3, 5])]
@@ -127,32 +145,48 @@ class Fits(Tabulated):
             yield f"The records do not tell {self[0].law} from {', '.join(rivals)}: their AIC is within {_CLOSE_AIC}."
         for reason in dict.fromkeys(self.unfitted.values()):
             yield f"Not fitted: {', '.join(law for law, why in self.unfitted.items() if why == reason)} ({reason})."
+        yield (
+            f"The times are in {self.unit}{'s' * (self.unit != 'km')}."
+            if self.unit
+            else "The times are in the records' own unit."
+        )
 
     def _json(self) -> dict[str, Any]:
-        counts = {"failures": self.failures, "censored": self.censored, "level": self.level}
-        return {"fits": [fit._asdict() for fit in self], "unfitted": self.unfitted, **counts}
+        keys = ("unfitted", "failures", "censored", "level", "unit", "fixed")
+        return {"fits": [fit._asdict() for fit in self]} | {key: getattr(self, key) for key in keys}
 
 
 def fit(
-    data: "PathLike | Mapping[str, Any]", *, law: str | Iterable[str] = (), level: float = 0.95, **options: str
+    data: "PathLike | Mapping[str, Any]", *, law: str | Iterable[str] = (), level: float = 0.95, **options: Any
 ) -> Fits:
     """Fits some laws, or all, to a .csv, .tsv or .xlsx file, or to columns by name such as a pandas DataFrame.
 
-    The options are those of `relc fit`: `time="Hours"`, `event="Failed"` and so on.
+    The options are those of `relc fit`: `time="Hours"`, `event="Failed"` and so on. For one that the command
+    repeats, give a list. `where` and `fix` also take a dict, as in `fix={"shape": 2}`.
     """
-    given = {key: value for key, value in options.items() if value is not None}
-    return fit_records(data, Reading(given), [law] if isinstance(law, str) else list(law or ()), level)
+    reading = Reading((key, text) for key, value in options.items() for text in _repeated(key, value))
+    return fit_records(data, reading, [law] if isinstance(law, str) else list(law or ()), level)
 
 
-def fit_records(data: "PathLike | Mapping[str, Any]", reading: Reading, laws: Sequence[str], level: float) -> Fits:
-    reading, families = reading.checked(), list(dict.fromkeys(map(family_named, laws))) or fittable_families()
+def _repeated(key: str, value: Any) -> list[Any]:
+    """A named argument, as the values of the command's option."""
+    if key in ("where", "fix") and isinstance(value, Mapping):
+        return [f"{name}={one}" for name, values in value.items() for one in _repeated(key, values)]
+    if key in REPEATABLE and isinstance(value, list | tuple):
+        return [text for one in value for text in _repeated(key, one)]
+    return [] if value is None else [str(value) if key == "ended" else value]
+
+
+def fit_records(data: "PathLike | Mapping[str, Any]", reading: Reading, names: Sequence[str], level: float) -> Fits:
+    laws = laws_to_fit([family_named(name) for name in names], reading)
     if isinstance(data, str | os.PathLike):
         sheets: Iterable[list[Sheet]] = read_sheets(os.fspath(data), reading)
     elif hasattr(data, "keys"):
         sheets = [[Sheet("<columns>", lambda: _rows(data))]]
     else:
         raise error("the records must be a file's path, or columns by name", help='give, say, {"Hours": [450, 460]}')
-    return Fits(read_lifetimes(sheets, reading), families, level, _time_label(reading.given))
+    records = read_records(sheets, reading)
+    return Fits(records, laws, level, _time_label(reading.columns) + f" ({records.unit})" * bool(records.unit))
 
 
 def _rows(columns: Mapping[str, Any]) -> Iterator[Row]:
@@ -162,12 +196,14 @@ def _rows(columns: Mapping[str, Any]) -> Iterator[Row]:
         yield number, [None if str(cell) in ("nan", "NaT", "<NA>") else cell for cell in cells]
 
 
-def _time_label(options: Mapping[str, str]) -> str:
-    return options.get("time") or f"from {options['start']} to {options['end']} ({options.get('unit', 'hour')})"
+def _time_label(columns: Mapping[str, str]) -> str:
+    return f"from {columns['start']} to {columns['end']}" if "end" in columns else columns.get("time", "age")
 
 
-def fitted_call(law: str, path: str, reading: Reading) -> str:
-    options = (f"{key}={quoted(value)}" for key, value in reading.given.items())
+def fitted_call(fits: Fits, path: str, reading: Reading) -> str:
+    """The best law, as a model fits it."""
+    law = fits[0].law
+    options = (f"{key}={quoted(value)}" for key, value in reading.options if key != "fix" or fits._held[law])
     return f"fitted({law}, {quoted(path)}, {', '.join(options)})"
 
 

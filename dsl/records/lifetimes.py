@@ -20,6 +20,7 @@ from relc.runtime.fitting.likelihood import fittable_families, signature_with
 from relc.runtime.fitting.maximum import FEW_FAILURES, Fit
 from relc.runtime.laws import FAMILIES
 
+_AGES = ["time", "end", "low", "high", "entry"]
 _CORRECT = "correct it, or delete the row"
 
 
@@ -44,7 +45,7 @@ def read_records(groups: Iterable[list[Sheet]], reading: Reading) -> Records:
     counts = cells.counts(table) if "count" in reading.given else np.ones(len(table))
     _refuse(table, "count", counts < 0, "this count is negative")
 
-    keys = [key for key in ("time", "end", "low", "high", "entry") if key in reading.given]
+    keys = [key for key in _AGES if key in reading.given]
     dated = [key for key in keys if "start" in reading.given and (key != "entry" or _entries_are_dates(table))]
     ages, unit, is_open = cells.times(table, [key for key in keys if key not in dated])
     is_running = is_open

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from relc.dsl.records.table import SUMMARY_WORD, RecordTable, RowLabel, folded, is_blank
-from relc.runtime.arrays import Array
+from relc.runtime.arrays import Array, Mask
 
 _SUMS_UP = "this row sums up the others, and is no record"
 _FILLERS = {"", "grand", "sub", "all", "overall", "of", "time", "downtime", "hours", "hrs", "h", "minutes", "days"}
@@ -68,7 +68,7 @@ def _are_apart(table: RecordTable, rows: list[int]) -> bool:
     )
 
 
-def _sums_up(table: RecordTable, values: Array, is_record: Array, index: int, is_apart: bool) -> bool:
+def _sums_up(table: RecordTable, values: Array, is_record: Mask, index: int, is_apart: bool) -> bool:
     """Whether it is the sum, mean or median of all the records, or of those next to it up to another label."""
     first = next((k + 1 for k in range(index - 1, -1, -1) if k in table.labels and is_record[k + 1 : index].any()), 0)
     last = next((k for k in range(index + 1, len(table)) if k in table.labels), len(table))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relc.runtime.arrays import Array, Mask
+from relc.runtime.arrays import Array, Indices, Mask
 
 # Past these counts, of distinct times and of distinct intervals, a summary has fewer points than the records.
 _MOST_TIMES, _MOST_INTERVALS = 1000, 4000
@@ -62,7 +62,7 @@ def _tally(times: Array, counts: Array) -> Tally:
     return Tally(distinct, np.bincount(positions.ravel(), counts[kept], distinct.shape[-1]).astype(float))
 
 
-def _binned(values: Array, bins: int) -> Array:
+def _binned(values: Array, bins: int) -> Indices:
     """The bin of each value. No bin is wide, and none holds many values."""
     edges = np.union1d(np.linspace(values.min(), values.max(), bins), np.sort(values)[:: len(values) // bins + 1])
     return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]

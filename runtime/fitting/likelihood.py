@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relc.runtime.fitting.lifetimes import Lifetimes
+from relc.runtime.fitting.lifetimes import Lifetimes, Tally
 from relc.runtime.laws import FAMILIES, Law
 from relc.runtime.laws.functions import DOUBLES
 
@@ -47,7 +47,7 @@ class Likelihood:
         """The log-likelihood, -inf beyond the range of doubles. Each coordinate may be an array."""
         exact, between, censored, entered = self.data.terms if in_full else self.data.summary
         with np.errstate(all="ignore"):
-            law = self.law([np.clip(x, -700, 700)[..., None] for x in point])
+            law = self._laws_at(point)
             total = law.log_density(exact.times) @ exact.counts + law.log_survival(censored.times) @ censored.counts
             if self.data.inexact:
                 low, high = map(law.log_survival, between.times)
@@ -56,3 +56,16 @@ class Likelihood:
                 total = total - law.log_survival(entered.times) @ entered.counts
         inside = np.isfinite(total) & (np.abs(np.broadcast_arrays(*point)).max(axis=0) < 700)
         return np.where(inside, total, -math.inf)[()]
+
+    def watched_share(self, point: Any) -> Any:
+        """Of the hazard that the units have met since new, the share that came after they entered."""
+        exact, between, censored, entered = self.data.summary
+        ends = exact, censored, Tally(between.times[1], between.counts)
+        with np.errstate(all="ignore"):
+            law = self._laws_at(point)
+            unwatched, *whole = (law.log_survival(times) @ counts for times, counts in (entered, *ends))
+            return np.nan_to_num(1 - unwatched / sum(whole)).clip(1e-300, 1)
+
+    def _laws_at(self, point: Any) -> Law:
+        """With a last axis for the times."""
+        return self.law([np.clip(x, -700, 700)[..., None] for x in point])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relc.runtime.arrays import Array
+from relc.runtime.arrays import Array, Indices
 from relc.runtime.fitting.lifetimes import Lifetimes
 
 _SETTLED = 1e-9  # a change in the survival, in one round, far below what a plot shows
@@ -39,9 +39,9 @@ def turnbull(data: Lifetimes) -> SurvivalSteps:
     With late entry, all the units being watched may fail before the next one enters. Nothing then links the ages
     on the two sides, and the stretch of ages with the most failures is returned.
     """
-    counts, ended, times, highs, entries = (
-        column[data.counts > 0] for column in (data.counts, data.ended, data.times, data.highs, data.entries)
-    )
+    kept = data.counts > 0
+    counts, times, highs, entries = (column[kept] for column in (data.counts, data.times, data.highs, data.entries))
+    ended = data.ended[kept]
     lows = np.where(ended & (highs == times), np.nextafter(times, 0), times)
     entries = np.minimum(entries, lows)
     # The survival can fall only from a low to a high or an entry that comes next after it (Frydman 1994).
@@ -51,16 +51,18 @@ def turnbull(data: Lifetimes) -> SurvivalSteps:
     starts, stops = starts[is_step], following[is_step]
     size = len(stops)
 
-    def steps_by(ages: Array) -> Array:
+    def steps_by(ages: Array) -> Indices:
         return np.searchsorted(stops, ages, "right")
 
     arrivals = np.bincount(steps_by(entries), counts, size + 1)
     watched = np.cumsum(arrivals - np.bincount(steps_by(lows[~ended]), counts[~ended], size + 1))[:-1]
     spans, rows = np.unique(steps_by(lows[ended]) * (size + 1) + steps_by(highs[ended]), return_inverse=True)
-    hazards, failures = _hazards(*np.divmod(spans, size + 1), np.bincount(rows, counts[ended]), watched)
+    hazards, failures = _hazards(
+        spans // (size + 1), spans % (size + 1), np.bincount(rows, counts[ended]).astype(float), watched
+    )
 
     is_last = hazards > 1 - 1e-6
-    stretches = np.cumsum(is_last) - is_last
+    stretches = np.append(0, np.cumsum(is_last[:-1]))
     chosen = stretches == np.bincount(stretches, failures).argmax()
     first = int(chosen.argmax())
     since = entries[entries >= (stops[first - 1] if first else 0)].min()
@@ -69,7 +71,7 @@ def turnbull(data: Lifetimes) -> SurvivalSteps:
     return SurvivalSteps(float(since), starts[chosen][shown], stops[chosen][shown], survival[shown])
 
 
-def _hazards(first: Array, beyond: Array, counts: Array, watched: Array) -> tuple[Array, Array]:
+def _hazards(first: Indices, beyond: Indices, counts: Array, watched: Array) -> tuple[Array, Array]:
     """Each step's hazard and expected failures, by the EM algorithm.
 
     `counts` failures lie in the steps from `first` to before `beyond`. `watched` units have entered by each step and

@@ -20,7 +20,7 @@ JEFFREYS_PRIORS: dict[str, Callable[..., Any]] = {
 # The grid's points lie sinh(u) widths from the mode: close together in the bulk, and far out into heavy tails.
 _COARSE, _FINE = np.linspace(-7, 7, 113), np.linspace(-7, 7, 1793)
 _NEGLIGIBLE = 1e-4  # the density, in units of its peak, that an edge of the grid may have
-_ADRIFT = 1e-3  # the share of the posterior that may lie where the likelihood is level: too little to move an interval
+_ADRIFT = 0.01  # the share of the posterior that may lie where the likelihood is level: well within a tail of 2.5%
 _UNBOUNDED = "the records are too few to bound its parameters"
 
 
@@ -54,10 +54,15 @@ class Posterior:
 
     def _log_density(self, *point: Any) -> Array:
         likelihood = self._likelihood
+        logs = likelihood(point)
         if prior := JEFFREYS_PRIORS.get(likelihood.family):
             fixed = {name: math.log(value) for name, value in likelihood.fixed.items()}
-            return likelihood(point) + prior(**dict(zip(likelihood.names, point, strict=True)), **fixed)
-        return likelihood(point)
+            logs = logs + prior(**dict(zip(likelihood.names, point, strict=True)), **fixed)
+        if likelihood.data.entered_late:
+            # Laws that put ever more hazard before the entries all fit alike, and would leave the posterior improper.
+            # For a Weibull law watched briefly, this factor gives Jeffreys' prior: uniform in the shape and log hazard.
+            logs = logs + 2 * np.log(likelihood.watched_share(point))
+        return logs
 
     def _first(self, places: Array) -> Array:
         return self._centre + self._width * np.sinh(places)
