@@ -1,7 +1,7 @@
 """Runs every example in the README and docs/, each page in a folder of its own.
 
 A block fenced as `rel NAME.rel` is saved under that name, and `rel + NAME.rel` is added to it; every model must
-load. The lines of a `rel from SPEC` block must be in that shipped model.
+load. The lines of a `rel from SPEC` block must be in that shipped model. A `csv NAME.csv` block is saved too.
 In a `console` block each `$` line is run, and must print what follows it, where `...` stands for anything.
 It must succeed, unless what follows shows an error or a claim that fails.
 `python` blocks share one name space, and `pycon` blocks are doctests in it.
@@ -37,6 +37,8 @@ def test_examples(page, cli, spec):
             path.write_text(earlier + text, encoding="utf-8")
             if not path.name.startswith("wrong"):
                 relc.load(path)
+        elif language == "csv":
+            Path(argument).write_text(text, encoding="utf-8")
         elif language == "console":
             for session in re.split(r"^\$ ", text.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
                 check_command(cli, *session.split("\n", 1))

@@ -80,6 +80,21 @@ def test_the_survival_of_lifelines(records, ages, survival):
     assert steps.survival[np.searchsorted(steps.highs, ages) - 1] == pytest.approx(survival, abs=2e-6)
 
 
+def test_no_survival_is_likelier_than_turnbulls_with_late_entry():
+    entries, lows, highs = np.array(
+        [[0, 0, 0, 0, 2, 2, 3, 1, 4], [0, 1, 3, 6, 2, 4, 3, 5, 6], [3, 4, 5, 9, 5, 6, 4, 9, 9]]
+    )
+
+    def loglik(survival):
+        """Given at the ages from 0 to 9."""
+        return np.log((survival[lows] - survival[highs] * (highs < 9)) / survival[entries]).sum()
+
+    best = optimize.minimize(lambda x: -loglik(np.exp(-np.cumsum([0, *x]))), np.full(9, 0.2), bounds=[(1e-9, 5)] * 9)
+    steps = turnbull(Lifetimes(lows * 1.0, highs < 9, np.ones(9), highs * 1.0, entries * 1.0))
+    found = np.append(1, steps.survival)[np.searchsorted(steps.highs, range(10), "right")]
+    assert loglik(found) == pytest.approx(-best.fun, abs=1e-6)
+
+
 @pytest.mark.parametrize(("records", "options"), [(fleet, FLEET), (inspected, INSPECTED)])
 def test_intervals_and_posteriors_follow_scipys_likelihood(records, options):
     columns = records()

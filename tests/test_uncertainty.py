@@ -11,7 +11,7 @@ from scipy import stats
 import relc
 from relc.editing.analysis import examine
 from relc.editing.findings import Overrides
-from relc.runtime.fitting.likelihood import Lifetimes
+from relc.runtime.fitting.lifetimes import Lifetimes
 from relc.runtime.fitting.maximum import Fit
 from relc.runtime.fitting.posterior import Posterior
 

@@ -98,8 +98,8 @@ class Fits(Tabulated):
         message = f"no `{simplest}` law" if len(self.unfitted) == 1 else "no law"
         counts = f"events={data.failures}, time={data.exposure:.10g}"
         fix = f"a count of events, even 0, gives a rate: write `param λ = observed({counts})`"
-        if self.fixed or data.exposure <= 0:
-            fix *= not data.failures and data.exposure > 0
+        if data.exposure <= 0 or (self.fixed and data.failures):
+            fix = ""
         elif data.failures and simplest != "exp":
             fix = f"hold a parameter with the option `fix`; or else, {fix}"
         return error(f"{message} can be fitted: {self.unfitted[simplest]}", help=fix)
@@ -111,9 +111,9 @@ class Fits(Tabulated):
         steps = turnbull(self._data)
         times, survival = steps.plotting_positions()
         label = "Turnbull estimate" if self._data.inexact else "Kaplan-Meier estimate"
-        if steps.since:  # the records say nothing of younger ages (Meeker and Escobar 1998, section 11.6)
+        if steps.since:  # the records say nothing of younger ages (Meeker and Escobar 1998, chapter 11)
             survival = survival * laws[families[0]].survival(steps.since)
-            label += f", with {families[0]} up to {steps.since:.3g}"
+            label += f", with {families[0]} up to age {steps.since:.3g}"
         margin = max((times[-1] / times[0]) ** 0.1, 1 + 0.5 * (len(times) == 1))
         grid = np.geomspace(times[0] / margin, max(times[-1] * margin, self._data.highs.max()), 200)
         curves = [Curve(family, grid, laws[family].cdf(grid)) for family in families]

@@ -66,7 +66,7 @@ def _fitted(model: Model, clock: Clock, estimate: Provenance) -> tuple[Model, In
         posterior = Posterior(estimate.fit)
     except NoFit as failure:
         message = f"the uncertainty of `{clock.name}` cannot be worked out: {failure}"
-        raise error(message, clock.span, "fit a law of one parameter, such as `exp`") from None
+        raise error(message, clock.span, "fit a law of one parameter, such as `exp`, or hold one with `fix`") from None
     taken, added = set(map(canonical, (*model.order, *model.variables))), {}
     for key, value in clock.law.arguments:
         name = f"{key}_of_{clock.name}"

@@ -53,6 +53,8 @@ def ages_since_start(table: RecordTable, keys: list[str]) -> DatedAges:
     values["end"] = np.where(is_running, oldest.clip(0), values["end"])
     if "entry" in values:
         has_begun &= values["entry"] <= oldest
+    if not has_begun.any():
+        raise error(f"every record began after {table.reading.option('as_of', table.reading.given['as_of'])}")
     if late := int((~has_begun).sum()):
         message = f"this record began after {as_of:%Y-%m-%d %H:%M}, when the records were taken, and is left out"
         fix = f"to keep it, give a later time, as in {table.reading.option('as_of', f'{as_of:%Y-%m-%d} 24:00')}"

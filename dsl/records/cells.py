@@ -1,6 +1,5 @@
 """Columns of cells as times, counts, statuses and dates. One convention must fit a whole column."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, time
 from functools import partial
@@ -19,26 +18,8 @@ _YES = "1 yes y true t ja j wahr oui vrai si sí sì sim verdadero verdadeiro ve
 _NO = "0 no n false nein falsch non faux não falso nee onwaar нет"
 _ENDED = "f fail failed failure ended uncensored"
 _CUT_SHORT = "s c susp suspended suspension censored running survived survivor"
-_NO_VALUE = {
-    "",
-    "null",
-    "(null)",
-    "\\n",
-    "na",
-    "n/a",
-    "nan",
-    "nat",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    "inf",
-    "infinity",
-    "∞",
-}
+_NO_VALUE = {"", "null", "(null)", "\\n", "na", "n/a", "nan", "nat", "none", "-", "--", "–", "—"}
 _NO_VALUE |= {"0000-00-00", "0000-00-00 00:00:00", "00.00.0000", "00000000"}  # as MySQL and SAP write it
-_MAY_BE_EMPTY = ("end", "low", "high")
 _DAY_NUMBERS = 20_000, 60_000  # a spreadsheet's, from 1954 to 2064
 
 Reader = Callable[[Any], Any]  # a cell's value, or None if it cannot be read so
@@ -51,7 +32,15 @@ class TimeColumns(NamedTuple):
 
 
 def has_no_value(cell: Any) -> bool:
-    return cell is None or cell == math.inf or (isinstance(cell, str) and cell.strip().lower() in _NO_VALUE)
+    return cell is None or (isinstance(cell, str) and cell.strip().lower() in _NO_VALUE)
+
+
+def _has_no_bound(cell: Any) -> bool:
+    return has_no_value(cell) or str(cell).strip().lower() in ("inf", "infinity", "∞")
+
+
+# The columns that may have empty cells, and what counts as one there.
+_MAY_BE_EMPTY = {"low": has_no_value, "end": _has_no_bound, "high": _has_no_bound}
 
 
 def statuses(table: RecordTable, key: str) -> Mask:
@@ -161,6 +150,19 @@ def dates(table: RecordTable, keys: list[str]) -> dict[str, list[datetime | None
     return dict(zip(keys, found, strict=True))
 
 
+def holds_dates(table: RecordTable, key: str) -> bool:
+    """Whether a column that may hold ages or dates holds dates."""
+    cell, epoch = table.cells[key][0], table.sheet.epoch
+    if table.reading.given.get("dates") == "serial":
+        number = read_number("point", cell) or read_number("comma", cell) or 0
+        if _DAY_NUMBERS[0] < number < _DAY_NUMBERS[1]:
+            table.fault(
+                key, 0, f"`{clean(cell)}` could be an age or a day number", "write a date, or an age with its unit"
+            )
+    is_date = any(read_date(order, epoch, cell) for order in ("dmy", "mdy", "ymd"))
+    return is_date and read_seconds("point", epoch, cell) is None
+
+
 def _refuse_other_kinds(table: RecordTable, key: str, index: int) -> None:
     """Says what to do with a column that holds numbers or times of day, and not dates."""
     cell, option = table.cells[key][index], table.reading.option
@@ -200,7 +202,7 @@ def _read(
     """Some columns, by the one convention that fits them all. If none does, the misfits of the best are faults."""
     reading, size = table.reading, len(table)
     cells = [cell for key in keys for cell in table.cells[key]]
-    is_empty = [e for key in keys for e in map(has_no_value if key in _MAY_BE_EMPTY else is_blank, table.cells[key])]
+    is_empty = [e for key in keys for e in map(_MAY_BE_EMPTY.get(key, is_blank), table.cells[key])]
     filled = [k for k, empty in enumerate(is_empty) if not empty]
     found = {name: values for name, read in readers.items() if (values := _all_read(read, cells, filled)) is not None}
 

@@ -9,6 +9,7 @@ from typing import Any
 from relc.dsl.records.options import SECONDS
 from relc.dsl.records.quantities import clean, read_seconds
 
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T](?!24)\d\d:\d\d(?::\d\d)?)?", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-]) ?(\d{1,2})\2 ?(\d{1,4})\.?(?:(?:,? +|T)(.+))?")
 _DAY_AND_TIME = re.compile(r"([^:]*\d),? +(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?(?: ?[+-][\d:]+)?)")
 _DAYS_END = re.compile(r"24(?=:00(?!:(?!00)))")
@@ -21,8 +22,10 @@ def read_date(order: str, epoch: datetime, cell: Any) -> datetime | None:
     """`order` is "dmy", "mdy" or "ymd"; or "serial" for a count of days since the `epoch`."""
     if isinstance(cell, date):
         return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    text = _with_plain_offset(clean(cell))
     with suppress(ValueError, OverflowError):
+        if order != "serial" and isinstance(cell, str) and _PLAIN_ISO.fullmatch(cell):  # the commonest, and quick
+            return datetime.fromisoformat(cell)
+        text = _with_plain_offset(clean(cell))
         if order == "serial":
             return epoch + timedelta(seconds=round(float(text.replace(",", ".")) * SECONDS["day"], 3))
         if found := _NUMERIC_DATE.fullmatch(text):
@@ -59,7 +62,7 @@ def with_time_of_day(day: datetime, epoch: datetime, cell: Any) -> datetime | No
 
 
 def _with_plain_offset(text: str) -> str:
-    if not any(name in text for name in ("GMT", "UTC", "gmt", "utc")):
+    if "GMT" not in text.upper() and "UTC" not in text.upper():
         return text
     return _NAMED_OFFSET.sub(lambda found: f"{found[1]}{found[2]:0>2}:{found[3] or '00'}", text)
 

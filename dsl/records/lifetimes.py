@@ -9,7 +9,6 @@ from relc.dsl.names import spelled_out, suggestion
 from relc.dsl.records import cells
 from relc.dsl.records.ages import ages_since_start
 from relc.dsl.records.options import Reading
-from relc.dsl.records.quantities import read_number, read_seconds
 from relc.dsl.records.sheets import Sheet
 from relc.dsl.records.summaries import check_summaries_by_value, refuse_summaries_by_label
 from relc.dsl.records.table import RecordTable
@@ -46,7 +45,7 @@ def read_records(groups: Iterable[list[Sheet]], reading: Reading) -> Records:
     _refuse(table, "count", counts < 0, "this count is negative")
 
     keys = [key for key in _AGES if key in reading.given]
-    dated = [key for key in keys if "start" in reading.given and (key != "entry" or _entries_are_dates(table))]
+    dated = [key for key in keys if "start" in reading.given and (key != "entry" or cells.holds_dates(table, key))]
     ages, unit, is_open = cells.times(table, [key for key in keys if key not in dated])
     is_running = is_open
     if dated:
@@ -70,13 +69,6 @@ def read_records(groups: Iterable[list[Sheet]], reading: Reading) -> Records:
     records = Records(times, ended, counts, highs, entries)
     records.unit, records.warnings = unit, tuple(table.warnings)
     return records
-
-
-def _entries_are_dates(table: RecordTable) -> bool:
-    cell = next((cell for cell in table.cells["entry"] if not cells.has_no_value(cell)), 0)
-    numbers = [read_number(mark, cell) for mark in ("point", "comma")]
-    is_age = any(x is not None and x < 19_000_000 for x in numbers)  # and not a date such as 20240331
-    return not is_age and all(read_seconds(mark, table.sheet.epoch, cell) is None for mark in ("point", "comma"))
 
 
 def _checked_ages(table: RecordTable, ages: dict[str, Array], ended: Mask, counted: Mask) -> tuple[Array, Array, Array]:
@@ -108,13 +100,12 @@ def _refuse(table: RecordTable, key: str, rows: Mask, message: str, fix: str = _
 def laws_to_fit(families: Sequence[str], reading: Reading) -> dict[str, dict[str, float]]:
     """Each law with the parameters to hold in it. With no `families`, every law that has those parameters."""
     fixed = reading.fixed
-    holding = [family for family in families or fittable_families() if signature_with(family, fixed)]
+    tried = families or fittable_families()
+    holding = [family for family in tried if signature_with(family, fixed)]
     if not holding:
-        names = [name for family in families or fittable_families() for name in FAMILIES[family].signatures[0]]
-        forms = " or ".join(f"({', '.join(form)})" for family in families for form in FAMILIES[family].signatures)
-        message = f"`{families[0]}` has no" if len(families) == 1 else "none of the laws has the"
-        fix = f"it takes {forms}" if len(families) == 1 else suggestion(min(fixed), dict.fromkeys(names), "parameters")
-        raise error(f"{message} parameter{'s' * (len(fixed) > 1)} {listing(fixed)}", help=fix)
+        forms = "; ".join(f"{family} has {' and '.join(FAMILIES[family].signatures[0])}" for family in tried)
+        lacks = f"`{tried[0]}` has no" if len(tried) == 1 else "none of the laws has the"
+        raise error(f"{lacks} parameter{'s' * (len(fixed) > 1)} {listing(fixed)}", help=forms)
     for name, value in fixed.items():
         if name not in FAMILIES[holding[0]].domains and value <= 0:
             raise error(f"`{name}` must be positive, but it is fixed at {value:g}")

@@ -124,7 +124,7 @@ class Reading:
         if "ended" in given and "event" not in given:
             raise error(f"{option('ended')} needs the column to look in", help=f"give {option('event')}")
         if "as_of" in given and "end" not in given:
-            raise error(f"{option('as_of')} needs dates", help=f"give {option('start')} and {option('end')}")
+            raise error(f"{option('as_of')} needs dates of ends", help=f"give {option('start')} and {option('end')}")
 
     def _filter(self, text: str) -> RowFilter:
         if not (found := re.fullmatch(r"\s*([^=]*?[^=!<>\s])\s*(!=|==?)(.*)", text, re.DOTALL)):

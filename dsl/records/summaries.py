@@ -1,84 +1,99 @@
 """Rows that sum up the others, such as totals and means, and must not be read as records."""
 
 import re
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from relc.dsl.records.table import SUMMARY_WORD, RecordTable, RowLabel, folded, is_blank
-from relc.runtime.arrays import Array, Mask
+from relc.runtime.arrays import Array
 
-_SUMS_UP = "this row sums up the others, and is no record"
 _FILLERS = {"", "grand", "sub", "all", "overall", "of", "time", "downtime", "hours", "hrs", "h", "minutes", "days"}
 _FEWEST_ABOVE = 3  # with fewer, an unlabelled row is their sum or mean too often by chance
-_ROUNDING = 0.005  # of a mean that is shown to three digits
+_THREE_DIGITS, _TWO_DIGITS = 0.005, 0.05  # the relative error of a number that is rounded to them
+_IF_SUMMARY = "if it sums up the others, delete it"
+
+
+class _Labelled(NamedTuple):
+    """Rows with the same label. They are judged together: if one is a record, the label is a category."""
+
+    label: RowLabel
+    rows: list[int]
+    is_rating: bool  # as "Average" may be, of a priority
+    are_last: bool  # with only labelled rows below them
+    are_apart: bool  # each with no other words, and last or with cells missing
 
 
 def refuse_summaries_by_label(table: RecordTable) -> None:
-    """Those that need no values: a row set apart that says only "Total hours" or the like, or has no time."""
-    timed = [table.cells[key] for key in ("time", "start", "high") if key in table.cells]
-    headings = {word for name in table.reading.columns.values() for word in folded(name).split()}
-    for label, rows in _labelled(table):
-        rest = set(re.split(r"\W+", SUMMARY_WORD.sub("", folded(label.text))))
-        is_plain = _is_never_a_rating(label) and rest <= _FILLERS | headings
-        has_no_time = all(is_blank(timed[0][k]) or timed[0][k] == label.text for k in rows)
-        if _are_apart(table, rows) and (is_plain or has_no_time):
+    """Those that need no values: a row that says just "Total hours" or the like, or is labelled and has no time."""
+    timed = [table.cells[key] for key in ("time", "start", "low", "high") if key in table.cells]
+    fillers = _FILLERS.union(*(re.split(r"\W+", folded(name)) for name in table.reading.columns.values()))
+    for label, rows, is_rating, _, are_apart in _labelled(table):
+        text = folded(label.text)
+        is_plain = not is_rating and set(re.split(r"\W+", SUMMARY_WORD.sub("", text))) <= fillers
+        has_no_time = all(is_blank(column[k]) or column[k] == label.text for column in timed for k in rows)
+        # "Total" by itself may be the extent of a failure.
+        if (is_plain and text != "total") or (are_apart and (is_plain or has_no_time)):
             _refuse(table, rows)
     table.raise_faults()
 
 
 def check_summaries_by_value(table: RecordTable, key: str, values: Array) -> None:
-    """A label on a total is an error. A label alone, or a last row that is a total alone, gets a warning."""
+    """A total with a label is an error. A label alone, or an unlabelled total in the last rows, gets a warning."""
     is_record = np.isfinite(values)
     is_record[list(table.labels)] = False
-    for label, rows in _labelled(table):
-        is_apart, is_telling = _are_apart(table, rows), _is_never_a_rating(label)
-        if (is_apart or is_telling) and all(_sums_up(table, values, is_record, k, is_apart) for k in rows):
+    records = np.flatnonzero(is_record)
+    runs = np.split(records, np.flatnonzero(np.diff(records) > 1) + 1)
+    firsts = np.array([run[0] for run in runs if len(run)])
+
+    @cache
+    def summaries(run: int | None) -> tuple[int, list[float]]:
+        group = values[records if run is None else runs[run]]
+        return len(group), [group.sum(), group.mean(), float(np.median(group))]
+
+    def sums_up(index: int, found: _Labelled) -> bool:
+        """All the records, or those just above or below it. Among other rows, a mean is too often met by chance."""
+        below, stands_out = int(np.searchsorted(firsts, index)), found.are_apart or found.are_last
+        return any(
+            _rounds_to(summary, values[index], _TWO_DIGITS if found.are_apart else _THREE_DIGITS)
+            for size, of_run in map(summaries, (None, max(below - 1, 0), min(below, len(firsts) - 1)))
+            if size > 1 or found.are_apart or len(found.rows) > 1
+            for summary in of_run[: 3 if stands_out else 1]
+        )
+
+    for found in _labelled(table) if len(records) else ():
+        label, rows = found.label, found.rows
+        adds_up = (found.are_apart or not found.is_rating) and all(sums_up(k, found) for k in rows)
+        if adds_up and (label.is_alone or label.column == 0 or found.are_last):
             _refuse(table, rows)
-        elif is_apart and (is_telling or label.is_sparse):
+        elif adds_up or (found.are_apart and (label.is_sparse or not found.is_rating)):
             message = f"this row is read as a record, though it is labelled `{label.text:.40}`"
-            table.warn(label.column, rows[0], message, "if it sums up the others, delete it")
+            table.warn(label.column, rows[0], message, _IF_SUMMARY)
     table.raise_faults()
+    _warn_of_last_rows(table, key, values)
+
+
+def _warn_of_last_rows(table: RecordTable, key: str, values: Array) -> None:
     for index in range(max(len(values) - 2, _FEWEST_ABOVE), len(values)):  # a mean may follow a sum
-        value, above = values[index], values[:index]
-        for name, found in (("sum", above.sum()), ("mean", above.mean())):
-            if np.ptp(above) + (name == "sum") > 0 and _rounds_to(found, value, _ROUNDING):
-                message = f"this time is the {name} of those above it, and is read as a record"
-                return table.warn(key, index, message, "if it sums up the others, delete it")
+        above = values[:index]
+        for name, summary in (("sum", above.sum()), ("mean", above.mean())):
+            if _rounds_to(summary, values[index], _THREE_DIGITS) and (above != values[index]).any():
+                table.warn(key, index, f"this time is the {name} of those above, but is read as a record", _IF_SUMMARY)
+                return
 
 
-def _labelled(table: RecordTable) -> list[tuple[RowLabel, list[int]]]:
-    """Rows with the same label are judged together: if one of them is a record, the label is a category."""
+def _labelled(table: RecordTable) -> Iterator[_Labelled]:
     groups: dict[tuple[int, str], list[int]] = {}
     for index, label in table.labels.items():
         groups.setdefault((label.column, label.text), []).append(index)
-    return [(table.labels[rows[0]], rows) for rows in groups.values()]
-
-
-def _is_never_a_rating(label: RowLabel) -> bool:
-    """Unlike "Average", which may be a priority."""
-    return any(not found["rating"] for found in SUMMARY_WORD.finditer(label.text))
-
-
-def _are_apart(table: RecordTable, rows: list[int]) -> bool:
-    """Whether each has no words but its label, and has cells missing or only labelled rows below it."""
-    return all(
-        table.labels[k].is_alone
-        and (table.labels[k].is_sparse or all(below in table.labels for below in range(k, len(table))))
-        for k in rows
-    )
-
-
-def _sums_up(table: RecordTable, values: Array, is_record: Mask, index: int, is_apart: bool) -> bool:
-    """Whether it is the sum, mean or median of all the records, or of those next to it up to another label."""
-    first = next((k + 1 for k in range(index - 1, -1, -1) if k in table.labels and is_record[k + 1 : index].any()), 0)
-    last = next((k for k in range(index + 1, len(table)) if k in table.labels), len(table))
-    for part in (slice(None), slice(first, index), slice(index, last)):
-        group = values[part][is_record[part]]
-        if len(group) > (not is_apart and not table.labels[index].is_alone):
-            found = (group.sum(), group.mean(), np.median(group)) if is_apart else (group.sum(),)
-            if any(_rounds_to(float(x), values[index], 10 * _ROUNDING if is_apart else _ROUNDING) for x in found):
-                return True
-    return False
+    last_record = next((k for k in reversed(range(len(table))) if k not in table.labels), len(table))
+    for (_, text), rows in groups.items():
+        if 2 * len(rows) <= len(table):  # summaries do not outnumber their records
+            is_rating = all(word["rating"] for word in SUMMARY_WORD.finditer(text))
+            are_apart = all(table.labels[k].is_alone and (table.labels[k].is_sparse or k > last_record) for k in rows)
+            yield _Labelled(table.labels[rows[0]], rows, is_rating, rows[0] > last_record, are_apart)
 
 
 def _rounds_to(exact: float, shown: float, most: float) -> bool:
@@ -89,4 +104,4 @@ def _rounds_to(exact: float, shown: float, most: float) -> bool:
 
 def _refuse(table: RecordTable, rows: list[int]) -> None:
     for index in rows:
-        table.fault(table.labels[index].column, index, _SUMS_UP, "delete it")
+        table.fault(table.labels[index].column, index, "this row sums up the others, and is no record", "delete it")

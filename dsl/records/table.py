@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from itertools import chain, islice
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -16,10 +15,13 @@ from relc.dsl.records.sheets import Row, Sheet, cell_span
 
 MAX_RECORD_ROWS = 5_000_000
 _HEADER_ROWS = 100  # how far down the header may be
+_MOST_WARNINGS = 5  # each one reads the file again to show its row
 SUMMARY_WORD = re.compile(
     r"\b(?:(?:sub|grand)?totals?|sum|\w*summe|gesamt\w*|mt[tb][frm]|mdt|(?P<rating>mean|average|avg|median))\b",
     re.IGNORECASE,
 )
+_SUMMARY_HINT = re.compile("total|sum|gesamt|mt[tb]|mdt|mean|av[eg]|median")  # far quicker to look for
+_NO_UNIT = "-–—()[] "
 # Under a heading: a unit of time or of use, or the pattern of a date. Not mm:ss, which would be read as h:mm.
 _UNIT = re.compile(
     r"[(\[]?(?:in )?(?:(?P<name>(?:second|minute|hour|day|week|month|year|sec|min|hr|wk|yr|cycle|mile)s?|[shdy]|km)\.?"
@@ -68,8 +70,9 @@ class RecordTable:
         self._note(*self._placed(column, index, message), fix)
 
     def warn(self, column: str | int, index: int, message: str, fix: str = "") -> None:
-        (found,) = self._diagnostics([(*self._placed(column, index, message), fix)])
-        self.warnings.append(found._replace(severity="warning"))
+        if len(self.warnings) < _MOST_WARNINGS:
+            (found,) = self._diagnostics([(*self._placed(column, index, message), fix)])
+            self.warnings.append(found._replace(severity="warning"))
 
     def raise_faults(self) -> None:
         if self._faults:
@@ -109,17 +112,12 @@ class RecordTable:
         rows = self._filtered(self._rows_below(header))
         opening = list(islice(rows, _HEADER_ROWS))
         usual = median_low([_filled(cells) for _, cells in opening] or [0])
-        has_summary_word = lru_cache(10_000)(SUMMARY_WORD.search)
         for number, cells in chain(opening, rows):
             if len(self._numbers) == MAX_RECORD_ROWS:
                 fix = f"merge rows that are alike, and give their number with {self.reading.option('count')}"
                 raise error(f"{self.sheet.file} has more than {MAX_RECORD_ROWS:,} records", help=fix)
-            for position, cell in enumerate(cells):
-                if isinstance(cell, str) and cell.strip("0123456789.,:/- ") and has_summary_word(cell):
-                    others = (other for k, other in enumerate(cells) if k != position and _is_word(other))
-                    is_alone = all(other.strip()[0].isdigit() for other in others)  # as in "12 h"
-                    self.labels[len(self)] = RowLabel(position, cell.strip(), is_alone, _filled(cells) < usual)
-                    break
+            if _SUMMARY_HINT.search(str(cells).lower()) and (label := _label(cells, usual)):
+                self.labels[len(self)] = label
             self._numbers.append(number)
             for column, position in columns:
                 column.append(cells[position])
@@ -142,8 +140,8 @@ class RecordTable:
     def _takes_as_units(self, cells: Sequence[Any]) -> bool:
         timed = self.cells.keys() - {"event", "censored", "count"}
         texts = {key: folded(cells[self._positions[key]]) for key in timed}
-        units = {key: _UNIT.fullmatch(text) for key, text in texts.items() if text}
-        if not units or not all(units.values()):
+        units = {key: _UNIT.fullmatch(text) for key, text in texts.items() if text.strip(_NO_UNIT)}
+        if not (all(units.values()) if units else not any(folded(cell).strip(_NO_UNIT) for cell in cells)):
             return False
         self.units = {key: unit_named(found["name"]) for key, found in units.items() if found and found["name"]}
         return True
@@ -168,13 +166,22 @@ class RecordTable:
             self.require_words(next(iter(same)), [test.value for test in same.values()], seen[position], keeps)
 
 
+def _label(cells: Sequence[Any], usually_filled: int) -> RowLabel | None:
+    words = {k: cell.strip() for k, cell in enumerate(cells) if _is_word(cell)}
+    for position, text in words.items():
+        if SUMMARY_WORD.search(text):
+            is_alone = all(k == position or other[0].isdigit() for k, other in words.items())  # "12 h" is no word
+            return RowLabel(position, text, is_alone, _filled(cells) < usually_filled)
+    return None
+
+
 def _filled(cells: Sequence[Any]) -> int:
     return sum(not is_blank(cell) for cell in cells)
 
 
 def as_word(cell: Any) -> str:
     """A cell as it is compared with a word. A spreadsheet may have saved 2 as 2.0."""
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", folded(cell))
+    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", folded(cell).removesuffix("."))
 
 
 def is_blank(cell: Any) -> bool:

@@ -13,16 +13,16 @@ _BINS = 200
 _PLANE_BINS = 32, 10  # of an interval's end and of its width, on which the likelihood bends less
 
 
-class Tally(NamedTuple):
+class CountedTimes(NamedTuple):
     times: Array  # distinct and in order; for intervals, a row of lows and a row of highs
     counts: Array
 
 
 class LikelihoodTerms(NamedTuple):
-    exact: Tally
-    between: Tally  # interval-censored, and from 0 if left-censored
-    censored: Tally
-    entered: Tally
+    exact: CountedTimes
+    between: CountedTimes  # interval-censored, and from 0 if left-censored
+    censored: CountedTimes
+    entered: CountedTimes
 
 
 class Lifetimes:
@@ -40,10 +40,10 @@ class Lifetimes:
         self.entries = np.zeros(len(times)) if entries is None else entries
         is_exact, is_late = self.highs == times, self.entries > 0
         self.terms = LikelihoodTerms(
-            _tally(times, counts * (ended & is_exact)),
-            _tally(np.stack([times[~is_exact], self.highs[~is_exact]]), counts[~is_exact]),
-            _tally(times, counts * ~ended),
-            _tally(self.entries, counts * is_late),
+            _counted(times, counts * (ended & is_exact)),
+            _counted(np.stack([times[~is_exact], self.highs[~is_exact]]), counts[~is_exact]),
+            _counted(times, counts * ~ended),
+            _counted(self.entries, counts * is_late),
         )
         self.failures, self.survivors = int(counts[ended].sum()), int(counts[~ended].sum())
         self.inexact, self.entered_late = int(counts[~is_exact].sum()), int(counts[is_late].sum())
@@ -56,10 +56,10 @@ class Lifetimes:
         return LikelihoodTerms(_fewer(exact), _fewer_intervals(between), _fewer(censored), _fewer(entered))
 
 
-def _tally(times: Array, counts: Array) -> Tally:
+def _counted(times: Array, counts: Array) -> CountedTimes:
     kept = counts > 0
     distinct, positions = np.unique(times[..., kept], return_inverse=True, axis=1 if times.ndim == 2 else None)
-    return Tally(distinct, np.bincount(positions.ravel(), counts[kept], distinct.shape[-1]).astype(float))
+    return CountedTimes(distinct, np.bincount(positions.ravel(), counts[kept], distinct.shape[-1]).astype(float))
 
 
 def _binned(values: Array, bins: int) -> Indices:
@@ -68,11 +68,11 @@ def _binned(values: Array, bins: int) -> Indices:
     return np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
 
 
-def _fewer(tally: Tally) -> Tally:
+def _fewer(counted: CountedTimes) -> CountedTimes:
     """In each narrow bin of log time, the two-point Gauss rule, which keeps the bin's first three moments."""
-    times, counts = tally
+    times, counts = counted
     if len(times) <= _MOST_TIMES:
-        return tally
+        return counted
     counts, logs = counts[times > 0], np.log(times[times > 0])
     bins = _binned(logs, _BINS)
     mass = np.bincount(bins, counts)
@@ -83,15 +83,15 @@ def _fewer(tally: Tally) -> Tally:
     reach = np.sqrt(shift**2 + variance)
     nodes = np.concatenate([mean + shift - reach, mean + shift + reach])
     weights = np.concatenate([mass * (reach + shift), mass * (reach - shift)]) / np.tile(2 * reach, 2)
-    return Tally(np.exp(nodes), weights)
+    return CountedTimes(np.exp(nodes), weights)
 
 
-def _fewer_intervals(tally: Tally) -> Tally:
+def _fewer_intervals(counted: CountedTimes) -> CountedTimes:
     """In each small cell of end and width, four intervals that keep the cell's mean and covariance."""
-    (lows, highs), counts = tally
+    (lows, highs), counts = counted
     if len(counts) <= _MOST_INTERVALS:
-        return tally
-    from_zero = _fewer(Tally(highs[lows == 0], counts[lows == 0]))
+        return counted
+    from_zero = _fewer(CountedTimes(highs[lows == 0], counts[lows == 0]))
     times, weights = [np.stack([0 * from_zero.times, from_zero.times])], [from_zero.counts]
     lows, highs, counts = (column[lows > 0] for column in (lows, highs, counts))
     if len(counts):
@@ -107,4 +107,4 @@ def _fewer_intervals(tally: Tally) -> Tally:
             for end, width in (mean - step, mean + step):
                 times.append(np.exp([end - np.exp(width), end]))
                 weights.append(mass / 4)
-    return Tally(np.hstack(times), np.concatenate(weights))
+    return CountedTimes(np.hstack(times), np.concatenate(weights))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relc.runtime.fitting.lifetimes import Lifetimes, Tally
+from relc.runtime.fitting.lifetimes import CountedTimes, Lifetimes
 from relc.runtime.laws import FAMILIES, Law
 from relc.runtime.laws.functions import DOUBLES
 
@@ -60,7 +60,7 @@ class Likelihood:
     def watched_share(self, point: Any) -> Any:
         """Of the hazard that the units have met since new, the share that came after they entered."""
         exact, between, censored, entered = self.data.summary
-        ends = exact, censored, Tally(between.times[1], between.counts)
+        ends = exact, censored, CountedTimes(between.times[1], between.counts)
         with np.errstate(all="ignore"):
             law = self._laws_at(point)
             unwatched, *whole = (law.log_survival(times) @ counts for times, counts in (entered, *ends))

@@ -22,7 +22,7 @@ class SurvivalSteps(NamedTuple):
     survival: Array  # just after each step
 
     def plotting_positions(self) -> tuple[Array, Array]:
-        """Ages and survivals (Meeker and Escobar 1998, section 6.4).
+        """Ages and survivals (Meeker and Escobar 1998, chapter 6).
 
         An exact step is shown halfway down, and a wide one where it ends. One that falls to 0 is shown at its middle.
         """
