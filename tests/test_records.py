@@ -393,3 +393,22 @@ def test_ages_from_dates():
         assert rate(content, entry=entry, as_of="2024-02-06", unit="day", **ORDERS) == pytest.approx(1 / 25)
     content = "New,Good,Bad\n2024-01-01,,2024-01-11\n2024-01-01,2024-01-11,\n"
     assert rate(content, start="New", low="Good", high="Bad", unit="day") == pytest.approx(math.log(2) / 10)
+
+
+def test_a_stop_that_runs_past_midnight_in_a_log_with_one_date():
+    log = "Day,From,To\n2024-01-01,08:00,10:30\n2024-01-02,23:00,01:00\n2024-01-03,22:30,24:00\n"
+    found = fits(log, start=["Day", "From"], end=["Day", "To"])
+    assert found[0].mean == pytest.approx(2)
+    assert "r.csv:3:3" in said(found) and "next day" in said(found)
+    with pytest.raises(relc.RelcError, match="before its start"):
+        fits("A,From,B,To\n2024-01-02,23:00,2024-01-02,01:00\n", start=["A", "From"], end=["B", "To"])
+
+
+def test_a_status_in_scientific_format():
+    assert rate("Hours,Failed\n1,1.00E+00\n3,0E+00\n", **LIVES) == pytest.approx(1 / 4)
+
+
+def test_no_time_at_risk_is_made_up_from_intervals():
+    with pytest.raises(relc.RelcError, match="no peak") as failure:
+        fits("A,B\n0,6\n0,12\n", low="A", high="B")
+    assert "observed" not in str(failure.value)

@@ -98,7 +98,9 @@ class Fits(Tabulated):
         message = f"no `{simplest}` law" if len(self.unfitted) == 1 else "no law"
         counts = f"events={data.failures}, time={data.exposure:.10g}"
         fix = f"a count of events, even 0, gives a rate: write `param λ = observed({counts})`"
-        if data.exposure <= 0 or (self.fixed and data.failures):
+        if data.inexact:  # the time at risk is not known, so there is no count to offer
+            fix = "hold a parameter with the option `fix`" * (simplest != "exp" and not self.fixed)
+        elif data.exposure <= 0 or (self.fixed and data.failures):
             fix = ""
         elif data.failures and simplest != "exp":
             fix = f"hold a parameter with the option `fix`; or else, {fix}"

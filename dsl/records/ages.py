@@ -10,7 +10,7 @@ from relc.dsl.records import cells
 from relc.dsl.records.dates import read_date
 from relc.dsl.records.options import SECONDS
 from relc.dsl.records.quantities import clean
-from relc.dsl.records.table import RecordTable
+from relc.dsl.records.table import RecordTable, folded
 from relc.runtime.arrays import Array, Mask
 
 _FAR_YEAR = 2099  # systems write 2099, 2999, 4712 or 9999 for an end that has not come
@@ -27,6 +27,8 @@ def ages_since_start(table: RecordTable, keys: list[str]) -> DatedAges:
     columns = cells.dates(table, ["start", *keys])
     starts = [start for start in columns.pop("start") if start]
     last = "end" if "end" in columns else "high"
+    if _share_a_day(table):
+        _carry_past_midnight(table, starts, columns["end"])
     columns[last] = [end if end and end.year < _FAR_YEAR else None for end in columns[last]]
 
     def ages(key: str, dates: list[datetime | None]) -> Array:
@@ -62,6 +64,24 @@ def ages_since_start(table: RecordTable, keys: list[str]) -> DatedAges:
         is_same_day = starts[index].date() == as_of.date()
         table.warn("start", index, message + f", with {late - 1:,} more" * (late > 1), fix * is_same_day)
     return DatedAges(values, has_no_end, is_running, has_begun)
+
+
+def _share_a_day(table: RecordTable) -> bool:
+    """Whether one column has the date of both times of day, as in a shift's log."""
+    names = table.reading.columns
+    return "end time" in names and folded(names["end"]) == folded(names["start"])
+
+
+def _carry_past_midnight(table: RecordTable, starts: list[datetime], ends: list[datetime | None]) -> None:
+    carried = []
+    for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        if end and end.time() < start.time() and end.date() == start.date() and end.tzinfo == start.tzinfo:
+            ends[index] = end + timedelta(days=1)
+            carried.append(index)
+    if carried:
+        message = "this end is before its start, and is taken to be on the next day"
+        more = f", with {len(carried) - 1:,} more" * (len(carried) > 1)
+        table.warn("end time", carried[0], message + more, "if it did not run past midnight, correct it")
 
 
 def _as_of(table: RecordTable, starts: list[datetime], ends: list[datetime | None]) -> datetime:

@@ -180,8 +180,8 @@ def _filled(cells: Sequence[Any]) -> int:
 
 
 def as_word(cell: Any) -> str:
-    """A cell as it is compared with a word. A spreadsheet may have saved 2 as 2.0."""
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", folded(cell).removesuffix("."))
+    """A cell as it is compared with a word. A spreadsheet may have saved 2 as 2.0 or 2.00E+00."""
+    return re.sub(r"^(-?\d+)(?:[.,]00?)?(?:e\+00)?$", r"\1", folded(cell).removesuffix("."))
 
 
 def is_blank(cell: Any) -> bool:
