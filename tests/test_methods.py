@@ -160,7 +160,7 @@ def test_a_period_that_is_too_long_gives_way(monkeypatch):
 def test_a_transform_that_leaks_is_refused(monkeypatch):
     transform = Block.transform
     monkeypatch.setattr(Block, "transform", lambda *given: 0.999 * transform(*given))
-    with pytest.raises(relc.RelcError, match="chances that sum to 0.999"):
+    with pytest.raises(relc.RelcError, match=r"chances that sum to 0\.999"):
         relc.loads(UNIT.format(law="weibull(shape=2, mean=2)")).solve("P", method="inversion")
 
 
