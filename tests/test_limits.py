@@ -121,7 +121,7 @@ DOCUMENTED = {
     "limits.MAX_POSITION": "after `at` | {:,} on either side",
     "values.MAX_DERIVATIVE": "`laplace(g, x, n)` | 0 to {:,} |",
     "unrolling.MAX_AGES": "| Over {:,} ages at once",
-    "unrolling.MAX_AGED_STATES": "| Over {:,} states, counting",
+    "spans.MAX_AGED_STATES": "| Over {:,} states, counting",
     "refinement.MAX_AGE_UNKNOWNS": "over {:,} unknowns",
     "over_time.MAX_DATES": "| Over {:,} dates",
     "table.MAX_RECORD_ROWS": "| Records in a file | {:,} |",

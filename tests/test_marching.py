@@ -128,6 +128,6 @@ def test_a_march_that_never_settles_is_refused(marched):
         marched(text, longest=0.1).at(1e7 + 0.5)
 
 
-def test_held_clocks_are_refused_in_a_large_model(marched):
-    with pytest.raises(relc.RelcError, match="where such a clock is held"):
-        marched(INTERRUPTED.format(repair="det(4)", pause="exp(2)"))
+def test_held_clocks_are_refused(marched):
+    with pytest.raises(NumericError, match="`marching` takes no clock that is held"):
+        marched(INTERRUPTED.format(repair="det(4)", pause="exp(2)")).at(5)

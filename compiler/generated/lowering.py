@@ -38,7 +38,7 @@ class Timed(NamedTuple):
 
 
 @dataclass
-class Problem:
+class ChainToSolve:
     """One chain to solve, and the terms that stand for its answers, with the tables that the fallback solver takes."""
 
     title: str
@@ -61,7 +61,7 @@ class Problem:
 
 class Lowered(NamedTuple):
     formulas: Formulas
-    problems: list[Problem]
+    problems: list[ChainToSolve]
     answers: dict[Term, Term]  # how to compute each problem's answers, where no pivot is zero
 
 
@@ -78,7 +78,7 @@ class _Lowering(Formulas):
         self._structure, self._process = structure, with_exponential_rates(structure)
         self._conditions = Conditions(Values(self.model))
         self._answer_numbers = count()
-        self.problems: dict[tuple[frozenset[str] | None, Expr | None], tuple[Problem, UnrolledChain]] = {}
+        self.problems: dict[tuple[frozenset[str] | None, Expr | None], tuple[ChainToSolve, UnrolledChain]] = {}
 
     def question(self, node: Expr) -> Term:
         if isinstance(node, Kernel):
@@ -113,7 +113,7 @@ class _Lowering(Formulas):
         elsewhere = Earnings((), {move: 1 for move in self._process.kept if move.target in others})
         return self.program.sum([*problem.going_on, self._answer(elsewhere, question)])
 
-    def solved(self, problem: Problem, chain: UnrolledChain) -> Iterator[tuple[Term, Term]]:
+    def solved(self, problem: ChainToSolve, chain: UnrolledChain) -> Iterator[tuple[Term, Term]]:
         """How to compute each of a problem's answers, where no pivot is zero."""
         program = self.program
         gains = [partial(_amount, gain, program.zero) for gain in problem.gains.values()]
@@ -185,7 +185,7 @@ class _Lowering(Formulas):
     def _new_answer(self) -> Term:
         return named(self.program.term(f"<answer {next(self._answer_numbers)}>{{}}", self.program.zero), "answer")
 
-    def _problem(self, total: Question | None) -> tuple[Problem, UnrolledChain]:
+    def _problem(self, total: Question | None) -> tuple[ChainToSolve, UnrolledChain]:
         """That of a total, or else of the long run."""
         stop, rate = (self._stop(total), total.discount) if total else (None, None)
         if (stop, rate) not in self.problems:
@@ -196,7 +196,7 @@ class _Lowering(Formulas):
             kernel = kernel_graph(self._possible(process), ends)
             chain = UnrolledChain(arithmetic(self.program), kernel, partial(sojourn, self))
             rows = {i: {j: row[j] for j in row if j != i} for i, row in chain.rows(chain.outcomes).items()}
-            problem = Problem(_title(total), chain.start, rows, _table(chain, chain.time), total is not None)
+            problem = ChainToSolve(_title(total), chain.start, rows, _table(chain, chain.time), total is not None)
             self.problems[stop, rate] = problem, chain
         return self.problems[stop, rate]
 

@@ -9,7 +9,7 @@ from relc.dsl.evaluation import OPERATORS
 from relc.dsl.syntax import COMPARISONS, Call, Expr, Operation, Unary
 
 
-class Choice(sympy.Function):
+class Conditional(sympy.Function):
     """Of a comparison's position in COMPARISONS, its two sides, and the values where it holds and where not."""
 
     @classmethod
@@ -27,7 +27,7 @@ class Choice(sympy.Function):
 
 
 def as_piecewise(formula: Any) -> Any:
-    return formula.rewrite(Choice, sympy.Piecewise) if formula.has(Choice) else formula
+    return formula.rewrite(Conditional, sympy.Piecewise) if formula.has(Conditional) else formula
 
 
 def chosen(evaluate: Callable[[Expr], Any], condition: Expr, then: Any, otherwise: Any) -> Any:
@@ -44,5 +44,5 @@ def chosen(evaluate: Callable[[Expr], Any], condition: Expr, then: Any, otherwis
                 otherwise = chosen(evaluate, part, then, otherwise)
             return otherwise
         case Operation((symbol,), sides):
-            return Choice(COMPARISONS.index(symbol), *map(evaluate, sides), then, otherwise)
+            return Conditional(COMPARISONS.index(symbol), *map(evaluate, sides), then, otherwise)
     raise TypeError(condition)

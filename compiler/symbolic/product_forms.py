@@ -10,7 +10,7 @@ from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.questions import Accrued, Entries, Events, Horizon, TimeIn, question_of
 from relc.compiler.symbolic.algebra import Algebra
-from relc.compiler.symbolic.choices import Choice
+from relc.compiler.symbolic.choices import Conditional
 from relc.compiler.symbolic.equations import Equation, Section
 from relc.compiler.symbolic.formulas import NamedFormulas, size_notes
 from relc.compiler.symbolic.groups import Groups, state_symbol
@@ -115,7 +115,7 @@ def _is_long_run(node: Expr) -> bool:
 
 def _where(condition: Formula, then: Formula, otherwise: Formula) -> Formula:
     """A condition is 1 where it holds, and 0 elsewhere."""
-    return Choice(COMPARISONS.index(">"), condition, ZERO, then, otherwise)
+    return Conditional(COMPARISONS.index(">"), condition, ZERO, then, otherwise)
 
 
 class _LongRunAlgebra(Algebra):
@@ -176,4 +176,4 @@ class _LongRunAlgebra(Algebra):
         left, right = (self.written_out(self.evaluate(side)) for side in condition.operands)
         given = (left - right).free_symbols & set(map(sympy.Symbol, self.model.parameters))
         gap = (left - right).xreplace({symbol: sympy.Rational(self.values[symbol.name]) for symbol in given})
-        return Choice(COMPARISONS.index(condition.operators[0]), gap, ZERO, ONE, ZERO)
+        return Conditional(COMPARISONS.index(condition.operators[0]), gap, ZERO, ONE, ZERO)

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy
 
-from relc.compiler.symbolic.choices import Choice
+from relc.compiler.symbolic.choices import Conditional
 from relc.compiler.symbolic.equations import Infinity, Integral, Pi
 from relc.compiler.symbolic.terms import CDF, CONV, INTEGRAL, ONE, PDF, SF, ZERO, Formula, NoClosedForm, size
 from relc.dsl.functions import MATH
@@ -29,7 +29,7 @@ class Speller:
             return self.atoms.get(formula) or Name(formula.name)
         if formula is sympy.oo:
             return Infinity("inf")
-        if isinstance(formula, Choice):
+        if isinstance(formula, Conditional):
             return formula.tree(self.tree)
         if formula is sympy.E:
             return Call("exp", (self.tree(ONE),))
