@@ -9,7 +9,7 @@ from relc.compiler.elimination.ordering import elimination_order
 from relc.compiler.generated.bundling import support_for, support_names
 from relc.compiler.generated.dataflow import Writer
 from relc.compiler.generated.formulas import Formulas, follows_formula
-from relc.compiler.generated.lowering import Lowered, ChainToSolve, lower
+from relc.compiler.generated.lowering import ChainToSolve, Lowered, lower
 from relc.compiler.generated.unrolling import Row
 from relc.compiler.graphs.kernel import STOP
 from relc.compiler.graphs.regeneration import Structure
