@@ -60,7 +60,8 @@ def solve(
     structure: Structure, given: Mapping[str, Real], wanted: Sequence[str] | None = None, method: str | None = None
 ) -> "Result":
     """Values -> arrays of states and edges -> reduced process -> embedded chain -> the measures that have answers."""
-    from relc.compiler.numeric.engine import Engines, choice_of
+    from relc.compiler.numeric.engine import choice_of
+    from relc.compiler.numeric.engines import Engines
     from relc.compiler.numeric.solving import solve_with
 
     return solve_with(Engines(structure.at(given), choice_of(method)), given, wanted)

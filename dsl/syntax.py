@@ -199,6 +199,12 @@ def depends_on_state(expression: Expr) -> bool:
     return any(isinstance(node, Variable | Label) or is_call(node, "states") for node in walk(expression))
 
 
+def is_condition(node: Expr) -> bool:
+    """In a model of rules."""
+    is_test = isinstance(node, Operation) and node.operators[0] in LOGICAL + COMPARISONS
+    return is_test or isinstance(node, Label) or (isinstance(node, Unary) and node.operator == "not")
+
+
 def is_call(node: Expr, function: str) -> bool:
     return isinstance(node, Call) and node.function == function
 

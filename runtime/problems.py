@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -141,3 +141,15 @@ class CurveProblem(Problem[TimeValue]):
             if math.copysign(1, t - time) * (other - value) > slack + its_slack:
                 raise Breach(f"what can only grow is {other:.10g} at time {time:g}, and {value:.10g} at {t:g}")
         self._known.insert(place, (t, value, slack))
+
+
+@dataclass(frozen=True, eq=False)
+class PlantProblem(Problem[TimeValue]):
+    """Only the caller can read a condition, so it is the caller that combines the groups."""
+
+    subject = "what several independent groups do together"
+    combine: Callable[[], TimeValue]
+
+    def check(self, answer: TimeValue, *query: object) -> Sequence[str]:
+        """Each group's own answers have been checked, and an integral has been held to their totals."""
+        return ()

@@ -1,7 +1,7 @@
 """Ways to have one method of the table answer."""
 
 import relc
-from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.numeric.solving import solve_with
 from relc.compiler.point.values import Values
 from relc.dsl.syntax import Label

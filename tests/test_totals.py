@@ -8,7 +8,7 @@ from mpmath import mp
 
 import relc
 from relc.compiler.numeric import solving
-from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.precise.evaluator import Precise
 from relc.compiler.rules.listing import listed
 from relc.dsl.syntax import Name

@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from relc.compiler.graphs.regeneration import analyse
-from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.numeric.solving import solve_with
 from relc.compiler.point.values import Values
 from relc.compiler.simulation import Effort, simulate

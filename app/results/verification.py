@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.numeric.solving import Result, solve_with
 from relc.compiler.simulation import Effort, simulate
 from relc.dsl.arithmetic import Real

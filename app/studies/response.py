@@ -12,7 +12,7 @@ import numpy as np
 
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric import solving
-from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.numeric.solving import NO_VALUE, Approximation
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Unset, Values

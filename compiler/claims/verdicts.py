@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from relc.compiler.claims.kernel_formulas import kernel_formula
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.engine import Engines
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.numeric.solving import approximate, refine
 from relc.compiler.rules.listing import listed
 from relc.dsl.arithmetic import Real

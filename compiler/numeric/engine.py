@@ -2,25 +2,22 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.numeric.space import ExplicitSpace, Space
-from relc.compiler.point.conditions import process_parameters
 from relc.compiler.point.values import Values
-from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import RelcError, error, listing
-from relc.dsl.model import Model, Rule, Transition
 from relc.dsl.source import Span
 from relc.dsl.syntax import Expr
-from relc.runtime.arrays import ROUNDING, Array, Mask
+from relc.runtime.arrays import Array, Mask
 from relc.runtime.choice import Choice
 from relc.runtime.errors import EntangledClocks, NoMethod, NumericError, TiedClocks
 from relc.runtime.methods import METHODS
-from relc.runtime.process.process import Balance, Passage, Process
+from relc.runtime.process.process import Balance, Passage
 from relc.runtime.solving import ProcessSolver, TimeSolver
 
 if TYPE_CHECKING:
@@ -33,58 +30,74 @@ _FEWEST_KEPT, _MOST_KEPT_EDGES = 8, 2_000_000
 class Engine:
     """Answers questions about the process, and solves nothing twice."""
 
-    def __init__(self, structure: Structure, values: Values, choice: Choice) -> None:
-        self.structure, self.choice = structure, choice.afresh()
-        self.space: Space = _rule_space(values) if structure.model.variables else ExplicitSpace(structure, values)
+    def __init__(self, structure: Structure, values: Values, choice: Choice, most_states: int | None = None) -> None:
+        """The methods that answer are recorded in `choice`."""
+        self.structure, self.values, self.choice, self._most_states = structure, values, choice, most_states
         self._known: dict[Hashable, Any] = {}
         self._recent: dict[Hashable, Any] = {}
 
+    def validate(self) -> None:
+        """Raises if the values make no process."""
+        _ = self.space
+
     @cached_property
-    def _solver(self) -> ProcessSolver:
+    def space(self) -> Space:
+        if not self.structure.model.variables:
+            return ExplicitSpace(self.structure, self.values)
+        from relc.compiler.rules.space import RuleSpace
+
+        return RuleSpace(self.values, self._most_states)
+
+    @cached_property
+    def solver(self) -> ProcessSolver:
         return ProcessSolver(self.space.process, self.choice)
 
     @property
     def balance(self) -> Balance:
-        return self._remembered(self._known, None, lambda: self._solver.balance)
+        return self._remembered(self._known, None, lambda: self.solver.balance)
 
     def mean_time_to(self, condition: Expr) -> Passage:
-        return self._remembered(self._known, condition, lambda: self._solver.mean_time_to(self.space.mask(condition)))
+        return self._remembered(self._known, condition, lambda: self.solver.mean_time_to(self.space.mask(condition)))
 
     def totals(self, until: Expr | None, discount: float, is_timed: bool) -> "Totals":
         from relc.runtime.totals import Stopped
 
         stop = self.stop(until)
         key = stop.tobytes()
-        stopped = self._once(("stopped", key), lambda: Stopped(self.space.process, stop, self.choice))
+        stopped = self.once(("stopped", key), lambda: Stopped(self.space.process, stop, self.choice))
         if not is_timed:
-            return self._once((key, discount), partial(stopped.discounted, discount) if discount else stopped.plain)
+            return self.once((key, discount), partial(stopped.discounted, discount) if discount else stopped.plain)
         passage = self._known.get(until)  # a deviation has asked for it already
         if not (isinstance(passage, Passage) and np.isfinite(mean := passage.mean)):
             time = self.totals(until, discount, is_timed=False).time
             mean = float(time[np.isfinite(time)].sum())
-        return self._once((key, "timed"), partial(stopped.timed, mean))
+        return self.once((key, "timed"), partial(stopped.timed, mean))
 
     def first_passage(self, until: Expr) -> TimeSolver:
-        return self._once(until, lambda: self._solver.transient(self.space.mask(until), is_passage=True))
+        return self.once(until, lambda: self.solver.transient(self.space.mask(until), is_passage=True))
 
     def transient(self, reward: Array | Mask, moves: Array | None, until: Expr | None) -> TimeSolver:
         """In the process that stays where it first meets `until`."""
         process, stop = self.space.process, self.stop(until)
 
         def build() -> TimeSolver:
-            solver = ProcessSolver(process.stopped_in(stop), self.choice) if until else self._solver
+            solver = ProcessSolver(process.stopped_in(stop), self.choice) if until else self.solver
             return solver.transient(reward, False, None if moves is None else moves[~stop[process.source]])
 
-        return self._once((until, reward.tobytes(), None if moves is None else moves.tobytes()), build)
+        return self.once((until, reward.tobytes(), None if moves is None else moves.tobytes()), build)
 
     def stop(self, until: Expr | None) -> Mask:
         return self.space.mask(until) if until else np.zeros(self.space.process.size, dtype=bool)
 
-    def _once(self, key: Hashable, solve: Callable[[], T]) -> T:
+    def once(self, key: Hashable, solve: Callable[[], T]) -> T:
         """Only recent results are kept, as a study may ask for any number of discounts or prices."""
-        if len(self._recent) > max(_FEWEST_KEPT, _MOST_KEPT_EDGES // (len(self.space.process.source) + 10_000)):
+        if len(self._recent) > max(_FEWEST_KEPT, _MOST_KEPT_EDGES // (self._edges + 10_000)):
             del self._recent[next(iter(self._recent))]
         return self._remembered(self._recent, key, solve)
+
+    @property
+    def _edges(self) -> int:
+        return len(self.space.process.source)
 
     def _remembered(self, store: dict[Hashable, Any], key: Hashable, solve: Callable[[], T]) -> T:
         """A refusal is remembered too, since the next measure would wait for it again."""
@@ -141,48 +154,3 @@ def refusing(span: Span | None, choice: Choice) -> Iterator[None]:
         raise error(str(refusal), span, fix) from None
     except NumericError as failure:
         raise error(f"no trustworthy answer: {failure}", span) from None
-
-
-def _rule_space(values: Values) -> Space:
-    from relc.compiler.rules.space import RuleSpace
-
-    return RuleSpace(values)
-
-
-class Engines:
-    """Keeps the last engine for points that differ only in what leaves the process alone: times and prices."""
-
-    def __init__(self, structure: Structure, choice: Choice | None = None) -> None:
-        self.structure, self.choice = structure, choice or Choice(METHODS)
-        self.parameters = process_parameters(structure.model)
-        self._last: tuple[object, Engine] | None = None
-        self._twin: Engine | None = None
-
-    def at(self, values: Values) -> Engine:
-        key = [values.failure(name) or values[name] for name in self.parameters]
-        if self._last is None or self._last[0] != key:
-            self._last = self._twin = None  # two large models need not be held at once
-            self._last = key, Engine(self.structure, values, self.choice)
-        return self._last[1]
-
-    def beside(self, engine: Engine, shifted: Values) -> Engine:
-        """For the last point with shifted values: a second engine only if a rate or law cancels, and so moves."""
-        if not self._twin:
-            may_move = _uses_laws_in_formulas(shifted.model)
-            other = Engine(engine.structure, shifted, self.choice) if may_move else engine
-            self._twin = engine if other is engine or _is_close(engine.space.process, other.space.process) else other
-        return self._twin
-
-
-@lru_cache(maxsize=8)
-def _uses_laws_in_formulas(model: Model) -> bool:
-    """Whether a rate, a prob or a running clock's law needs a `mean` or `laplace`."""
-    edges: list[Transition | Rule] = [*model.transitions, *model.rules]
-    laws = (model.clocks[clock].law for clock in {edge.clock for edge in edges if edge.clock})
-    used = [*{edge.weight for edge in edges}, *(value for law in laws if law for value in law.expressions())]
-    return not model.clocks.keys().isdisjoint(needed_by(model, used))
-
-
-def _is_close(process: Process, other: Process) -> bool:
-    is_alike = process.weight.shape == other.weight.shape and process.laws == other.laws
-    return is_alike and np.allclose(process.weight, other.weight, rtol=4 * ROUNDING, atol=0)

@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -58,12 +59,13 @@ class Measures(ExactEvaluator):
 
     def __init__(self, engine: Engine, values: Values) -> None:
         self.engine = engine
-        self._values = values
+        self.values = values
         self._is_shifted = isinstance(values, ShiftedValues)
         self._known: dict[Expr, Real] = {}
         self._refused: dict[Expr, RelcError] = {}
         self._totals: dict[object, _Amounts] = {}
-        self._shifts = 0
+        self._shifts = count(1)
+        self._whole = self
         self.discretised: set[Expr] = set()  # the atoms whose error is more than rounding
         self._open: list[Expr] = []  # those being computed
 
@@ -88,7 +90,7 @@ class Measures(ExactEvaluator):
             self.discretised.update(self._open)
 
     def _compute(self, node: Expr) -> Real:
-        values = self._values
+        values = self.values
         match node:
             case Name(name):
                 measure = values.model.measures.get(name)
@@ -101,6 +103,15 @@ class Measures(ExactEvaluator):
             return derived_value(self, *moments)
         question = question_of(node)
         assert question
+        return self.answer(question, node)
+
+    def of_part(self, engine: Engine) -> "Measures":
+        """For some groups of a model. Its times and discounts may be measures of the whole."""
+        part = Measures(engine, self.values.of_part(engine.structure.model))
+        part.discretised, part._open, part._shifts, part._whole = self.discretised, self._open, self._shifts, self
+        return part
+
+    def answer(self, question: Question, node: Expr) -> Real:
         if question.horizon is Horizon.LONG_RUN:
             return self._long_run(question.reward)
         if question.time:
@@ -121,7 +132,7 @@ class Measures(ExactEvaluator):
             case TimeIn(condition):
                 return space.mask(condition), False
             case Accrued(rate):
-                return space.numbers(rate, self._values), False
+                return space.numbers(rate, self.values), False
             case Events(name):
                 return space.counts(name), True
         inside = space.mask(reward.condition)
@@ -130,13 +141,13 @@ class Measures(ExactEvaluator):
     def _long_run(self, reward: Reward) -> Real:
         """Exact in the solver's results, so that 1 - fraction(up) keeps the digits of a tiny unavailability."""
         amounts, (earned, is_by_edge) = self._balance, self._earned(reward)
-        if isinstance(reward, TimeIn):
+        if isinstance(reward, TimeIn | Elapsed):
             return self._share(amounts, earned > 0, earned == 0)
         return self._weighted(amounts, earned, is_by_edge) / (1 if is_by_edge else _sum(amounts.time))
 
     def _total(self, question: Question, node: Expr) -> Real:
         process, reward = self.engine.space.process, question.reward
-        rate, stop = discount_rate(self, question.discount), self.engine.stop(question.until)
+        rate, stop = discount_rate(self._whole, question.discount), self.engine.stop(question.until)
         earned, is_by_edge = self._earned(reward)
         if process.start[stop].any():
             is_there = isinstance(reward, Reached) and process.start[self.engine.space.mask(reward.condition)].any()
@@ -188,31 +199,32 @@ class Measures(ExactEvaluator):
         self._mark(gap > _SYSTEMATIC_ABOVE * abs(value))
         return gap
 
-    def _over_time(self, question: Question, when: Expr) -> Real:
-        time, engine, (reward, horizon, _, until, *_) = self.evaluate(when), self.engine, question
-        if not 0 <= time < math.inf:
+    def time_of(self, when: Expr) -> Real:
+        if not 0 <= (time := self._whole.evaluate(when)) < math.inf:
             raise error(f"this time is {float(time):g}", when.span, "it must be finite, and 0 or more")
+        return time
+
+    def _over_time(self, question: Question, when: Expr) -> Real:
+        time, engine, (reward, horizon, _, until, *_) = self.time_of(when), self.engine, question
         if until and horizon is Horizon.AT:
-            return self._estimated(engine.first_passage(until).survival(float(time)), 1)
+            return self.estimated(engine.first_passage(until).survival(float(time)), 1)
         if isinstance(reward, Reached):
-            return self._estimated(
-                engine.transient(engine.space.mask(reward.condition), None, until).at(float(time)), 1
-            )
+            return self.estimated(engine.transient(engine.space.mask(reward.condition), None, until).at(float(time)), 1)
         earned, is_by_edge = self._earned(reward)
         if is_by_edge:
             solver = engine.transient(np.zeros(engine.space.process.size), earned.astype(float), until)
-            return self._estimated(solver.up_to(float(time)), time)
+            return self.estimated(solver.up_to(float(time)), time)
         rates, total = np.where(engine.stop(until), 0.0, earned), Fraction(0)
         for sign in (1, -1):  # the solvers take rewards from 0 to 1
             if (largest := float(np.max(sign * rates))) > 0:
                 solver = engine.transient(np.maximum(sign * rates, 0) / largest, None, until)
                 ask, whole = (solver.at, 1) if horizon is Horizon.AT else (solver.up_to, time)
-                total += sign * Fraction(largest) * self._estimated(ask(float(time)), whole)
+                total += sign * Fraction(largest) * self.estimated(ask(float(time)), whole)
         return total
 
-    def _estimated(self, estimate: TimeValue, whole: Real) -> Fraction:
+    def estimated(self, estimate: TimeValue, whole: Real) -> Fraction:
         """The smaller of a value and its complement has the digits, so that 1 - survival(...) keeps them."""
-        self._mark(estimate.error > _SYSTEMATIC_ABOVE * min(estimate.value, estimate.complement))
+        self._mark(estimate.error > _SYSTEMATIC_ABOVE * min(abs(estimate.value), estimate.complement))
         if estimate.value <= estimate.complement:
             return Fraction(estimate.value) + self._shift(estimate.error)
         return Fraction(whole) - Fraction(estimate.complement) + self._shift(estimate.error)
@@ -221,8 +233,8 @@ class Measures(ExactEvaluator):
     def _explicit(self) -> tuple[Structure, Values, dict[Transition, Real]]:
         from relc.compiler.rules.listing import listed
 
-        structure = listed(self.engine.structure, _MOST_KERNEL_STATES, "a kernel's entries take", self._values.given)
-        values = Values(structure.model, self._values.given)
+        structure = listed(self.engine.structure, _MOST_KERNEL_STATES, "a kernel's entries take", self.values.given)
+        values = Values(structure.model, self.values.given)
         values = ShiftedValues(values) if self._is_shifted else values
         weights = transition_weights(values)
         return structure.without(move for move, weight in weights.items() if not weight), values, weights
@@ -236,14 +248,12 @@ class Measures(ExactEvaluator):
         return _Amounts(self._perturb(found.time, found.error), self._perturb(found.flow, found.error), bias, found)
 
     def _shift(self, bound: float) -> Fraction:
-        self._shifts += 1
-        return shift(bound, self._shifts) if self._is_shifted else Fraction(0)
+        return shift(bound, next(self._shifts)) if self._is_shifted else Fraction(0)
 
     def _perturb(self, numbers: Array, relative_error: float = ROUNDING) -> Array:
         if not self._is_shifted:
             return numbers
-        self._shifts += 1
-        pattern = np.resize(np.sin(np.arange(1, 1010) ** 2.0 + 2.4 * self._shifts), numbers.shape)
+        pattern = np.resize(np.sin(np.arange(1, 1010) ** 2.0 + 2.4 * next(self._shifts)), numbers.shape)
         return numbers * (1 + relative_error * pattern)
 
 

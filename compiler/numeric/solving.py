@@ -6,7 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.engine import Engine, Engines
+from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.engines import Engines
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.numeric.shifts import ShiftedValues
 from relc.compiler.point.values import Values
@@ -119,7 +120,7 @@ def _approximate(
         engine = engines.at(values)
     problems.raise_if_any()
 
-    plain, shifted = Measures(engine, values), _shifted(engines, engine, values)
+    plain, shifted = engines.measures(engine, values), _shifted(engines, engine, values)
     # In this order, so that long chains of measures need no recursion.
     needed = [Name(name) for name in needed_by(model, expressions) if name in model.measures]
     found, refused = {}, {}
@@ -208,7 +209,7 @@ def _shifted(engines: Engines, engine: Engine, values: Values) -> Measures | Non
     """None if a shift within their errors makes the values invalid."""
     moved = ShiftedValues(values)
     try:
-        return Measures(engines.beside(engine, moved), moved)
+        return engines.measures(engines.beside(engine, moved), moved)
     except RelcError:
         return None
 

@@ -28,7 +28,7 @@ class StateShare(NamedTuple):
 def state_shares(structure: Structure, given: Mapping[str, Real], choice: Choice) -> list[StateShare]:
     with suppress(RelcError):  # so that a state has the number that diagrams give it, even if a rate is 0
         structure = listed(structure, _MOST_NUMBERED_ALIKE, "", given)
-    engine = Engine(structure, Values(structure.model, given), choice)
+    engine = Engine(structure, Values(structure.model, given), choice.afresh())
     with refusing(None, choice), engine.naming_clocks():
         found = engine.balance
         shares = found.time / (whole := found.time.sum())

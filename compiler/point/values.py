@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -72,6 +73,12 @@ class Values(ExactEvaluator):
         if name in self._failures:
             raise self._failures[name]
         return self._numbers[name]
+
+    def of_part(self, model: Model) -> Self:
+        """The same values, for a model that has only some of the variables and rules."""
+        part = copy(self)
+        part.model = model
+        return part
 
     def law(self, clock: str) -> Law:
         if clock in self._failures:

@@ -14,7 +14,20 @@ from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import OPERATORS, Evaluator
 from relc.dsl.functions import MATH
-from relc.dsl.syntax import COMPARISONS, LOGICAL, Call, Expr, Label, Name, Number, Operation, Unary, Variable, walk
+from relc.dsl.syntax import (
+    COMPARISONS,
+    LOGICAL,
+    Call,
+    Expr,
+    Label,
+    Name,
+    Number,
+    Operation,
+    Unary,
+    Variable,
+    is_condition,
+    walk,
+)
 from relc.runtime.arrays import Array, Indices, Mask
 
 _LARGEST_WHOLE = 1e15
@@ -78,6 +91,18 @@ class StateArrays(Evaluator[Any]):
         columns = {"": chosen} | {name: self._columns[name][chosen] for name in used}
         return StateArrays(self._values, columns, self._unknown)._in_each_state(expression)
 
+    def exact_values(self, expression: Expr) -> tuple[Indices, list[Real | None]]:
+        """Each state's place in a list of the values that an expression takes. None stands for no value."""
+        if is_condition(expression):
+            truth = self.mask(expression).astype(int)
+            truth[self._truth(expression) == 0.5 if self._has_undefined_side else False] = 2
+            return truth, [Fraction(0), Fraction(1), None]
+        numbers, first, places = np.unique(self.numbers(expression), return_index=True, return_inverse=True)
+        used = list(dict.fromkeys(part for part in walk(expression) if isinstance(part, Variable | Label)))
+        states = ({name: int(self.atom(name)[state]) for name in used} for state in first)
+        pairs = zip(np.isfinite(numbers), states, strict=True)
+        return places, [_OneState(self._values, state).evaluate(expression) if has else None for has, state in pairs]
+
     def column(self, variable: str) -> Indices:
         return self._columns[variable]
 
@@ -92,8 +117,7 @@ class StateArrays(Evaluator[Any]):
             return np.broadcast_to(self.evaluate(expression), self.size)
 
     def evaluate(self, node: Expr) -> Any:
-        is_condition = isinstance(node, Operation) and node.operators[0] in LOGICAL + COMPARISONS
-        if is_condition or (isinstance(node, Unary) and node.operator == "not") or any(map(self._varies, walk(node))):
+        if is_condition(node) or any(map(self._varies, walk(node))):
             outer, self._cancelled = self._cancelled, np.False_
             value = super().evaluate(node)
             cancelled, self._cancelled = self._cancelled, outer

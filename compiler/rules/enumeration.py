@@ -1,7 +1,9 @@
 """The states that a model's rules can reach, and the moves between them, found with array operations."""
 
 import math
+import operator
 from collections.abc import Collection
+from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,11 @@ _WHOLE_BOX = 8_000_000  # up to this many combinations of values, trying them al
 _SHORT_SEARCH = 2000  # states; a search that ends sooner is cheaper than the whole box
 _FEW_STEPS, _STATES_A_STEP = 60, 6000  # a step of the search takes as long as trying so many combinations
 _MOST_SEARCH_STEPS = 20_000
-_CHUNK = 1 << 17
+_CHUNK, _CHUNK_MOVES = 1 << 17, 1 << 22
+# Among MAX_STATES states, so many walks would end in the same one 27 times or more, and under 5 times once in 1e7.
+_WALKS, _FEW_MEETINGS, _MOST_WALK_STEPS, _VAST_BOX = 1 << 14, 4, 40, 1 << 26
+_CHECKED_AT_A_STEP = 300
+_FEWER = "narrow the variables' ranges, or count identical units with one variable rather than one each"
 
 
 class TooManyStates(RelcError):
@@ -65,9 +71,17 @@ def enumerate_states(values: Values, limit: int = MAX_STATES, unknown: Collectio
         return box.connect(codes, report)
 
 
+def check_nearest(values: Values) -> None:
+    """Validates what can be of a model with too many states."""
+    _Box(values, ()).check_nearest()
+
+
 def _too_many(limit: int) -> TooManyStates:
-    fix = "narrow the variables' ranges, or count identical units with one variable rather than one each"
-    return TooManyStates(*error(f"this model has more than {limit:,} states", help=fix).diagnostics)
+    return _beyond_limit(f"this model has more than {limit:,} states", _FEWER)
+
+
+def _beyond_limit(message: str, fix: str) -> TooManyStates:
+    return TooManyStates(*error(message, help=fix).diagnostics)
 
 
 class _Box:
@@ -87,9 +101,7 @@ class _Box:
         for name in reversed(self._ranges):
             self._strides[name] = self.size
             self.size *= len(self._ranges[name])
-            if self.size >= 2**63:
-                message = "the variables' ranges allow more than 2^63 combinations"
-                raise error(message, values.model.variables[name].span, "narrow them, or use fewer variables")
+        self._kind = np.int64 if self.size < 2**63 else object  # Python's own integers have no limit
         self._start = sum((starts[name] - span.start) * self._strides[name] for name, span in self._ranges.items())
 
     def _range(self, variable: StateVariable) -> tuple[range, int]:
@@ -108,19 +120,24 @@ class _Box:
 
     def search(self, limit: int, report: Report, most_steps: float = math.inf) -> Indices | None:
         """The sorted codes of the reachable states, or None if there are more than `limit` or they lie too far."""
-        frontier = np.array([self._start])
+        frontier = np.array([self._start], dtype=self._kind)
         seen = [frontier]  # sorted runs of falling length, so that adding to it costs little
-        count = 1
+        count, chunk = 1, min(_CHUNK, max(_CHUNK_MOVES // (len(self._rules) + 1), 1))
+        may_be_hopeless = limit == MAX_STATES and self.size > _VAST_BOX
         for step in range(max(_MOST_SEARCH_STEPS, min(limit, 10 * _MOST_SEARCH_STEPS) * (limit < MAX_STATES))):
             found = []
-            for first in range(0, len(frontier), _CHUNK):
-                codes = frontier[first : first + _CHUNK]
+            for first in range(0, len(frontier), chunk):
+                codes = frontier[first : first + chunk]
                 states = self._states(codes)
                 new = _distinct(np.concatenate([codes, *(self._fire(r, states, codes).target for r in self._rules)]))
                 for run in seen:
                     new = new[run.take(np.searchsorted(run, new), mode="clip") != new]
                 if (count := count + len(new)) > limit or step > most_steps:
                     return None
+                if may_be_hopeless and count * len(self._rules) > _CHUNK_MOVES:
+                    if self._is_vast():
+                        return None
+                    may_be_hopeless = False
                 found.append(new)
                 seen += [new] * bool(len(new))
                 while len(seen) > 1 and len(seen[-2]) < 4 * len(seen[-1]):
@@ -129,7 +146,30 @@ class _Box:
             if not len(frontier := np.concatenate(found)):
                 return np.sort(np.concatenate(seen))
         fix = f"narrow the variables' ranges to at most {_WHOLE_BOX:,} combinations"
-        raise error(f"some states lie more than {_MOST_SEARCH_STEPS:,} moves from the start", help=fix)
+        raise _beyond_limit(f"some states lie more than {_MOST_SEARCH_STEPS:,} moves from the start", fix)
+
+    def _is_vast(self) -> bool:
+        """Whether random walks show far more than MAX_STATES states, by seldom meeting: the birthday problem."""
+        rng, codes = np.random.default_rng(0), np.full(_WALKS, self._start, dtype=self._kind)
+        for step in range(_MOST_WALK_STEPS):
+            states, lots, moved = self._states(codes), np.zeros(_WALKS), codes.copy()
+            for source, target, *_ in (self._fire(rule, states, codes) for rule in self._rules):
+                wins = (drawn := rng.random(len(source))) > lots[source]
+                lots[source[wins]], moved[source[wins]] = drawn[wins], target[wins]
+            meetings = _WALKS - len(set((codes := moved).tolist()))
+            if meetings <= _FEW_MEETINGS or (step >= _MOST_WALK_STEPS // 4 and meetings > _WALKS // 10):
+                break
+        return meetings <= _FEW_MEETINGS
+
+    def check_nearest(self) -> None:
+        """Looks for faults in the states nearest to the start, and along some random walks from them."""
+        rng, codes = np.random.default_rng(0), np.array([self._start], dtype=self._kind)
+        for _ in range(_MOST_WALK_STEPS):
+            states = self._states(codes)
+            firings = [self._fire(rule, states, codes) for rule in self._rules]
+            self._check(states, firings)
+            codes = _distinct(np.concatenate([codes[:1], *(firing.target for firing in firings)]))
+            codes = rng.permutation(codes)[:_CHECKED_AT_A_STEP]
 
     def connect(self, codes: Indices, report: Report) -> Enumeration:
         """The reachable ones among some states, which no move leaves."""
@@ -141,9 +181,9 @@ class _Box:
             target = firing.target if is_whole_box else np.searchsorted(codes, firing.target)
             firings.append(firing._replace(source=firing.source.astype(np.int32), target=target.astype(np.int32)))
             if (moves := moves + len(target)) > MAX_MOVES:
-                raise error(f"this model has more than {MAX_MOVES:,} moves", help="narrow the variables' ranges")
+                raise _beyond_limit(f"this model has more than {MAX_MOVES:,} moves", _FEWER)
         source, target = (_joined([firing[k] for firing in firings], np.int32) for k in range(2))
-        initial = int(np.searchsorted(codes, self._start))
+        initial = int(np.argmax(codes == self._start))
         if is_whole_box and not (reached := reachable(source, target, codes == self._start)).all():
             if reached.sum() > MAX_STATES:
                 raise _too_many(MAX_STATES)
@@ -151,6 +191,14 @@ class _Box:
             return self.connect(codes[reached], report)
         if len(codes) > MAX_STATES:
             raise _too_many(MAX_STATES)
+        self._check(states, firings)
+        rule_of = np.repeat(
+            np.arange(len(firings), dtype=np.min_scalar_type(len(firings))), [len(firing.source) for firing in firings]
+        )
+        weight = _joined([firing.weight for firing in firings], float)
+        return Enumeration(states, initial, source, target, rule_of, weight)
+
+    def _check(self, states: StateArrays, firings: list[_Firing]) -> None:
         problems = Problems()
         for rule, firing in zip(self._rules, firings, strict=True):
             with problems.gather():
@@ -161,18 +209,20 @@ class _Box:
         problems.raise_if_any()
         if not self._unknown:
             self._check_probs(states, firings)
-        rule_of = np.repeat(
-            np.arange(len(firings), dtype=np.min_scalar_type(len(firings))), [len(firing.source) for firing in firings]
-        )
-        weight = _joined([firing.weight for firing in firings], float)
-        return Enumeration(states, initial, source, target, rule_of, weight)
 
     def _columns(self, codes: Indices) -> dict[str, Indices]:
-        columns = {}
-        for name, span in reversed(self._ranges.items()):
-            quotient = codes // len(span)  # faster than divmod
+        columns, word, room = {}, codes, 0 if codes.dtype == object else self.size
+        spans = list(self._ranges.items())
+        while spans:
+            if not room:  # Python's integers are slow, so a word of 64 bits is taken at a time
+                sizes = accumulate((len(span) for _, span in reversed(spans)), operator.mul)
+                room = max(takewhile(lambda size: size < 2**63, sizes))
+                word, codes = (codes % room).astype(np.int64), codes // room
+            name, span = spans.pop()
+            quotient = word // len(span)  # faster than divmod
             kind = np.min_scalar_type(-max(abs(span.start), abs(span.stop)) - 1)
-            columns[name], codes = (codes - quotient * len(span) + span.start).astype(kind), quotient
+            columns[name], word = (word - quotient * len(span) + span.start).astype(kind), quotient
+            room = room // len(span) if room > len(span) or codes.dtype != object else 0
         return dict(reversed(columns.items()))
 
     def _states(self, codes: Indices) -> StateArrays:
@@ -199,7 +249,7 @@ class _Box:
             else:
                 value, wrong = self._assigned(name, expression, states, source)
                 faulty |= wrong
-                target += (value - old) * self._strides[name]
+                target += (value - old).astype(self._kind, copy=False) * self._strides[name]
         target += shift
         faults = np.flatnonzero(faulty)
         target[faults] = codes[source[faults]]

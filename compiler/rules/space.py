@@ -9,7 +9,7 @@ import numpy as np
 from relc.compiler.graphs.regeneration import kept_clocks
 from relc.compiler.point.tables import ClockSets, laws_of
 from relc.compiler.point.values import Values
-from relc.compiler.rules.enumeration import Enumeration, enumerate_states
+from relc.compiler.rules.enumeration import MAX_STATES, Enumeration, enumerate_states
 from relc.dsl.diagnostics import Problems, error
 from relc.dsl.model import Model
 from relc.dsl.syntax import Expr
@@ -22,11 +22,11 @@ from relc.runtime.process.process import RATE, Process
 class RuleStates:
     """The enumerated states and moves, and what the model's words mean on them."""
 
-    def __init__(self, values: Values) -> None:
+    def __init__(self, values: Values, limit: int | None = None) -> None:
         self._values, self._rules = values, values.model.rules
         self.clocks = list(dict.fromkeys(rule.clock for rule in self._rules if rule.clock))
         self._sets = ClockSets(self.clocks)
-        self.found = enumerate_states(values)
+        self.found = enumerate_states(values, limit or MAX_STATES)
         self._small: type[np.signedinteger[Any]] = (
             np.int16 if len(self.clocks) <= 12 else np.int32
         )  # holds the number of any set of them
@@ -110,8 +110,8 @@ class RuleStates:
 
 
 class RuleSpace(RuleStates):
-    def __init__(self, values: Values) -> None:
-        super().__init__(values)
+    def __init__(self, values: Values, limit: int | None = None) -> None:
+        super().__init__(values, limit)
         found = self.found
         running, kept = self.ages()
         self.process = Process(

@@ -4,9 +4,10 @@ Among methods of equal cost, the earlier is tried first.
 """
 
 from relc.runtime.choice import Method
-from relc.runtime.methods import chains, long_run, over_time, periods
+from relc.runtime.methods import chains, long_run, over_time, periods, plants
 
 METHODS: tuple[type[Method], ...] = (
+    plants.IndependentGroups,
     long_run.MarkovChain,
     long_run.RegenerativePoints,
     long_run.SupplementaryVariables,
@@ -18,6 +19,7 @@ METHODS: tuple[type[Method], ...] = (
     chains.DenseElimination,
     chains.SparseElimination,
     chains.GaussSeidel,
+    over_time.FirstExit,
     over_time.MatrixExponential,
     over_time.Uniformization,
     over_time.RationalKrylov,

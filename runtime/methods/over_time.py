@@ -11,7 +11,7 @@ from relc.runtime.conservation import GRID_LAW
 from relc.runtime.errors import EntangledClocks, NotApplicable, OverBudget
 from relc.runtime.methods.long_run import require_common_ages, require_few_ages
 from relc.runtime.problems import CurveProblem, TimeValue
-from relc.runtime.process.process import Process
+from relc.runtime.process.process import RATE, Process
 from relc.runtime.process.race import typical_time
 from relc.runtime.transient.lattice import LatticeChain, fits_lattice
 from relc.runtime.transient.markov.matrix_exponential import DenseChain
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_DENSE_STATES = 1200  # forty squares of the matrix then take half a gigabyte
 _MOST_INVERTED_STATES = 600  # one transform then takes minutes
+_HAZARD_ERROR = 1e-13  # relative: that of a law given by a formula
 _KRYLOV_STEPS = 8000  # a projection costs about as much as so many steps of uniformization
 _HOPEFUL_STEPS = 600  # many chains have settled by then, however far the time
 
@@ -54,6 +55,36 @@ class _CurveMethod(Method):
         problem = self._taken()
         rewards, unit = scaled_rewards(problem.reduced.process, problem.reward.astype(float), problem.moves)
         return self._solver(problem.reduced.process, rewards), unit
+
+
+class FirstExit(Method):
+    """The chance at a time, where one move ends everything, as for a unit that is never repaired."""
+
+    name, title = "first-exit", "the laws' own survival"
+    solves = CurveProblem
+    problem: CurveProblem
+
+    def cost(self, t: float, is_cumulative: bool) -> float:
+        if is_cumulative or not self._fits:
+            raise NotApplicable("takes only the chance at a time, where one move ends everything")
+        return 0.0
+
+    @cached_property
+    def _fits(self) -> bool:
+        process, reward = self.problem.reduced.process, self.problem.reward
+        is_single = process.start[process.source].all() and not process.start[process.target].any()
+        is_alike = len(set(reward[process.target].tolist())) == 1
+        return bool(self.problem.is_share and process.start.max() == 1 and is_single and is_alike)
+
+    def answer(self, budget: float, t: float, is_cumulative: bool) -> TimeValue:
+        process, reward = self.problem.reduced.process, self.problem.reward
+        clocks = process.clock_sets[process.running[process.source[0]]]
+        hazard = t * float(process.weight[process.clock == RATE].sum())
+        hazard -= sum(float(process.laws[clock].log_survival(t)) for clock in clocks)
+        before, after = float(reward[process.source[0]]), float(reward[process.target[0]])
+        stays, has_left = math.exp(-hazard), -math.expm1(-hazard)
+        value, complement = before * stays + after * has_left, (1 - before) * stays + (1 - after) * has_left
+        return TimeValue(value, complement, _HAZARD_ERROR * (1 + min(hazard, 750)) * min(value, complement))
 
 
 class _MarkovMethod(_CurveMethod):

@@ -1,0 +1,1 @@
+"""Combines what is known of independent groups."""
