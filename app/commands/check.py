@@ -27,12 +27,15 @@ def run(options: Namespace) -> int:
     counts = census.counts if census else Counter(model._structure.kinds.values())
     if options.json:
         claims = [asdict(verdict) for verdict in verdicts]
-        print_json(
-            {"states": model._structure.kinds, "counts": counts, "kept_ages": kept_ages_json(ages), "claims": claims}
-        )
+        found = {"states": model._structure.kinds, "counts": counts, "kept_ages": kept_ages_json(ages)}
+        parts = {"groups": census.groups, "unlisted": census.unlisted} if census and census.remark else {}
+        print_json(found | {"claims": claims} | parts)
     else:
-        tables = [kept_ages_table(ages), verdicts_table(verdicts)]
-        print_tables(kinds_table(model._structure, counts), *(table for table in tables if table.rows))
+        tables = [kinds_table(model._structure, counts), kept_ages_table(ages), verdicts_table(verdicts)]
+        remark = census.remark if census else ""
+        print_tables(*(table for k, table in enumerate(tables) if table.rows or not (k or remark)))
+        if remark:
+            print("\n" * bool(counts) + remark)
         for paragraph in (*explanations(verdicts), summary(verdicts)) if verdicts else ():
             print("", *(shown(line, sys.stdout) for line in paragraph.split("\n")), sep="\n")
     return 0 if all(verdict.as_declared for verdict in verdicts) else 1

@@ -7,6 +7,7 @@ from pathlib import Path
 from relc.compiler import driver
 from relc.compiler.graphs.kept_ages import kept_ages, merge_warnings
 from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.rules.enumeration import MAX_STATES
 from relc.dsl.diagnostics import Diagnostic, RelcError, error, warning
 from relc.dsl.model import PROFIT, Clock, CutoffSpec, DesignSpec, FigureSpec, Parameter, StudySpec
 from relc.dsl.printer import show
@@ -187,6 +188,8 @@ class _Study:
 
     @property
     def _state_count(self) -> int:
+        if self._census and self._census.unlisted:
+            return MAX_STATES
         return sum(self._census.counts.values()) if self._census else len(self._checked.states)
 
     @property

@@ -216,7 +216,8 @@ class Response:
     def _solver(self) -> Solver | None:
         if set(self.varied.values()).isdisjoint(structural_parameters(self.model)):
             with suppress(RelcError):  # the engine takes more models, and will say so if it cannot take this one
-                return Solver(self._structure, self._outputs)
+                solver = Solver(self._structure, self._outputs)
+                return solver if solver._module["FIXED"].keys().isdisjoint(self.varied.values()) else None
         return None
 
     def _run_compiled(self, columns: Grid, report: Report) -> tuple[dict[str, Column], dict[int, str], set[int]]:

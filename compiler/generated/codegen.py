@@ -4,21 +4,26 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from relc.compiler.elimination.ordering import elimination_order
 from relc.compiler.generated.bundling import support_for, support_names
 from relc.compiler.generated.dataflow import Writer
 from relc.compiler.generated.formulas import Formulas, follows_formula
-from relc.compiler.generated.lowering import ChainToSolve, Lowered, lower
+from relc.compiler.generated.lowering import ChainToSolve, Lowered, Lowering
+from relc.compiler.generated.plants import PlantLowering
 from relc.compiler.generated.unrolling import Row
 from relc.compiler.graphs.kernel import STOP
 from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.plants.groups import splitting_of
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Values
 from relc.compiler.point.weights import check_weights
+from relc.compiler.rules.enumeration import TooManyStates
 from relc.compiler.rules.listing import listed
 from relc.dsl.dependencies import names_in
-from relc.dsl.diagnostics import error, printable
+from relc.dsl.diagnostics import RelcError, error, printable
 from relc.dsl.model import Model
 from relc.dsl.printer import show
 
@@ -55,6 +60,25 @@ def _arguments(params):
 
 
 def generate(structure: Structure, measures: Sequence[str]) -> str:
+    """Independent groups are lowered apart, unless that fixes a parameter which the whole leaves free."""
+    if not (splitting := splitting_of(model := structure.model)):
+        return _whole(structure, measures)
+    Values(model).check()
+    try:
+        lowering = PlantLowering(structure, splitting, MAX_STATES)
+        lowered = lowering.lowered(measures)
+    except RelcError as refusal:
+        try:
+            return _whole(structure, measures)
+        except TooManyStates:
+            raise refusal from None
+    if lowering.fixed.keys() - structural_parameters(model):
+        with suppress(RelcError):
+            return _whole(structure, measures)
+    return _module(replace(model, fixed=(*model.fixed, *lowering.fixed)), lowered, measures)
+
+
+def _whole(structure: Structure, measures: Sequence[str]) -> str:
     structure = listed(structure, MAX_STATES, "a solver is written out for")
     model = structure.model
     if len(model.states) > MAX_STATES:
@@ -65,8 +89,11 @@ def generate(structure: Structure, measures: Sequence[str]) -> str:
     values = Values(model)
     values.check()
     check_weights(values)
-    lowered = lower(structure, measures)
-    code = f"{_constants(values, lowered.formulas)}\n\n{_ENTRY_POINT}\n\n{_measures_function(lowered)}"
+    return _module(model, Lowering(structure, model).lowered(measures), measures)
+
+
+def _module(model: Model, lowered: Lowered, measures: Sequence[str]) -> str:
+    code = f"{_constants(Values(model), lowered.formulas)}\n\n{_ENTRY_POINT}\n\n{_measures_function(lowered)}"
     imports, support = support_for(code)
     rule = "# " + "-" * (_WIDTH - 2)
     return (

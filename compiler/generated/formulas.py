@@ -58,7 +58,7 @@ class Formulas(Evaluator[Term]):
         """1 - p[...], or 1 - chance_to(...)."""
 
     @abstractmethod
-    def parts(self, node: Expr) -> dict[Expr, Expr] | None:
+    def parts(self, node: Expr) -> Iterable[tuple[Expr, Expr]] | None:
         """If a question's reward varies by state: each rate, with the question about the time at that rate."""
 
     def define(self, measures: Sequence[str]) -> None:
@@ -176,7 +176,7 @@ class Formulas(Evaluator[Term]):
                 return self.binary("/", timed, plain)
             return self.program.call("standard_deviation", plain, timed)
         if (parts := self.parts(node)) is not None:
-            return self._total([self._earned(rate, time) for rate, time in parts.items()])
+            return self._total([self._earned(rate, time) for rate, time in parts])
         if (states := self._complements.states_of(node)) is not None:
             return self._chance(states, node in self._subtracted)
         if is_chance(node) and node in self._subtracted:

@@ -1,7 +1,7 @@
 """A model's questions as one straight-line program."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
@@ -26,6 +26,7 @@ from relc.compiler.point.values import Values
 from relc.compiler.questions import Accrued, Horizon, Question, Reached, moments_of, question_of
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import error
+from relc.dsl.model import Model
 from relc.dsl.printer import show
 from relc.dsl.syntax import Expr, Kernel, walk
 
@@ -65,37 +66,41 @@ class Lowered(NamedTuple):
     answers: dict[Term, Term]  # how to compute each problem's answers, where no pivot is zero
 
 
-def lower(structure: Structure, measures: Sequence[str]) -> Lowered:
-    lowering = _Lowering(structure)
-    lowering.define(measures)
-    problems = [problem for problem, _ in lowering.problems.values()]
-    return Lowered(lowering, problems, {a: x for pair in lowering.problems.values() for a, x in lowering.solved(*pair)})
-
-
-class _Lowering(Formulas):
-    def __init__(self, structure: Structure) -> None:
-        super().__init__(structure.model)
-        self._structure, self._process = structure, with_exponential_rates(structure)
-        self._conditions = Conditions(Values(self.model))
+class Lowering(Formulas):
+    def __init__(self, structure: Structure, model: Model) -> None:
+        super().__init__(model)
         self._answer_numbers = count()
-        self.problems: dict[tuple[frozenset[str] | None, Expr | None], tuple[ChainToSolve, UnrolledChain]] = {}
+        self._seen: dict[Structure, tuple[Structure, Conditions]] = {}
+        self.problems: dict[object, tuple[ChainToSolve, UnrolledChain]] = {}
+        self.turn_to(structure)
+
+    def lowered(self, measures: Sequence[str]) -> Lowered:
+        self.define(measures)
+        problems = [problem for problem, _ in self.problems.values()]
+        return Lowered(self, problems, {a: x for pair in self.problems.values() for a, x in self.solved(*pair)})
+
+    def turn_to(self, structure: Structure, place: str = "") -> None:
+        """The next questions are about these states."""
+        if structure not in self._seen:
+            self._seen[structure] = with_exponential_rates(structure), Conditions(Values(structure.model))
+        self._structure, self._place, (self._process, self._conditions) = structure, place, self._seen[structure]
 
     def question(self, node: Expr) -> Term:
         if isinstance(node, Kernel):
             return self._kernel(node)
-        question = _compilable(node)
+        question = compilable(node)
         if question.horizon is Horizon.LONG_RUN:
             return self._answer(earnings_of(question.reward, self._process, self._conditions))
-        if self.model.initial in self._stop(question):
+        if self._process.model.initial in self._stop(question):
             return self.program.constant(float(self._starts_there(question) and not question.is_timed))
         earnings = earnings_of(question.reward, self._process, self._conditions)
         return self._timed_answer(earnings, question) if question.is_timed else self._answer(earnings, question)
 
-    def parts(self, node: Expr) -> dict[Expr, Expr] | None:
+    def parts(self, node: Expr) -> Iterable[tuple[Expr, Expr]] | None:
         question = question_of(node)
         if not (question and isinstance(question.reward, Accrued)):
             return None
-        return dict(by_amount(_compilable(node), self._process, self._conditions))
+        return by_amount(compilable(node), self._process, self._conditions).items()
 
     def fraction(self, states: frozenset[str]) -> Term:
         return self._answer(Earnings(states, {}))
@@ -103,9 +108,9 @@ class _Lowering(Formulas):
     def complement(self, chance: Expr) -> Term:
         if isinstance(chance, Kernel):
             return self._kernel(chance, complement=True)
-        question = _compilable(chance)
+        question = compilable(chance)
         assert isinstance(question.reward, Reached)
-        if self.model.initial in (stop := self._stop(question)):
+        if self._process.model.initial in (stop := self._stop(question)):
             return self.program.constant(float(not self._starts_there(question)))
         problem, _ = self._problem(question)
         problem.going_on = problem.going_on or [self._new_answer()]
@@ -134,7 +139,7 @@ class _Lowering(Formulas):
 
     def _starts_there(self, question: Question) -> bool:
         reward = question.reward
-        return isinstance(reward, Reached) and self.model.initial in self._conditions.states(reward.condition)
+        return isinstance(reward, Reached) and self._process.model.initial in self._conditions.states(reward.condition)
 
     def _possible(self, structure: Structure) -> Structure:
         """Without the transitions that are 0 whatever the parameters are."""
@@ -188,7 +193,7 @@ class _Lowering(Formulas):
     def _problem(self, total: Question | None) -> tuple[ChainToSolve, UnrolledChain]:
         """That of a total, or else of the long run."""
         stop, rate = (self._stop(total), total.discount) if total else (None, None)
-        if (stop, rate) not in self.problems:
+        if (key := (self._process, stop, rate)) not in self.problems:
             process, ends = self._process, stop or frozenset()
             if rate:
                 self._require_constant(rate)
@@ -196,9 +201,11 @@ class _Lowering(Formulas):
             kernel = kernel_graph(self._possible(process), ends)
             chain = UnrolledChain(arithmetic(self.program), kernel, partial(sojourn, self))
             rows = {i: {j: row[j] for j in row if j != i} for i, row in chain.rows(chain.outcomes).items()}
-            problem = ChainToSolve(_title(total), chain.start, rows, _table(chain, chain.time), total is not None)
-            self.problems[stop, rate] = problem, chain
-        return self.problems[stop, rate]
+            problem = ChainToSolve(
+                _title(total) + self._place, chain.start, rows, _table(chain, chain.time), total is not None
+            )
+            self.problems[key] = problem, chain
+        return self.problems[key]
 
     def _require_constant(self, rate: Expr) -> None:
         is_result = any(isinstance(node, Kernel) or question_of(node) or moments_of(node) for node in walk(rate))
@@ -207,7 +214,7 @@ class _Lowering(Formulas):
             raise error("a compiled solver cannot discount at a rate that is itself a measure", rate.span, fix)
 
 
-def _compilable(node: Expr) -> Question:
+def compilable(node: Expr) -> Question:
     question = question_of(node)
     if not question or question.time:
         raise error(

@@ -11,8 +11,8 @@ from relc.compiler.numeric.engine import Engine
 from relc.compiler.numeric.space import Space
 from relc.compiler.plants.groups import Groups, Splitting
 from relc.compiler.point.values import Values
-from relc.compiler.rules.enumeration import MAX_MOVES, MAX_STATES, TooManyStates
-from relc.dsl.diagnostics import Problems, RelcError, error
+from relc.compiler.rules.enumeration import MAX_MOVES, MAX_STATES, TooManyStates, beyond_limit
+from relc.dsl.diagnostics import Problems, RelcError
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import Mask
 from relc.runtime.choice import Choice
@@ -102,4 +102,4 @@ class PlantEngine(Engine):
                 engine.validate()
                 return engine
         message = f"this needs the states of {len(groups):,} independent groups together, and they are too many"
-        raise TooManyStates(*error(message, help="`relc simulate` can estimate it").diagnostics)
+        raise beyond_limit(message, "`relc simulate` can estimate it")

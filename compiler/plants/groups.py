@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Any
 
 from relc.compiler.questions import Accrued, Elapsed, Entries, Events, Question, Reached, Reward, TimeIn
+from relc.dsl.dependencies import needed_by
 from relc.dsl.model import Definition, Hold, Model, Rule
-from relc.dsl.syntax import Call, Expr, Label, Number, Operation, Unary, Variable, walk
+from relc.dsl.syntax import Call, Expr, Label, Name, Number, Operation, Unary, Variable, walk
 
 Groups = frozenset[int]
 _ZERO, _ONE = Number(Fraction(0)), Number(Fraction(1))
@@ -79,6 +81,22 @@ class Splitting:
             claims=(),
             families=None,
         )
+
+    def alone(self, groups: Groups) -> Model:
+        """The same with only the definitions that it uses, for a back end that works them all out again."""
+        part = self.part(groups)
+        used = [*(hold.condition for hold in part.holds), *(label.value for label in part.labels.values())]
+        used += [
+            bound for variable in part.variables.values() for bound in (variable.low, variable.high, variable.start)
+        ]
+        for rule in part.rules:
+            used += [rule.guard, rule.weight, *dict(rule.assignments).values(), *map(Name, filter(None, [rule.clock]))]
+        order = needed_by(part, used)
+        kinds: dict[str, Any] = {"parameters": part.parameters, "lets": part.lets, "clocks": part.clocks}
+        kept: dict[str, Any] = {
+            kind: {name: known[name] for name in order if name in known} for kind, known in kinds.items()
+        }
+        return replace(part, order=tuple(order), fixed=tuple(name for name in part.fixed if name in order), **kept)
 
     @cached_property
     def _order(self) -> tuple[str, ...]:

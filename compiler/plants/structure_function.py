@@ -107,7 +107,9 @@ class StructureFunction(Evaluator[_Sum]):
         if id(node) in self._nodes:
             return _Sum((self._nodes[id(node)],))
         if id(node) in self._parts:
-            return _Sum((self._leaf(_or_none(self._values.holds if is_condition(node) else self._values.evaluate, node)),))
+            return _Sum(
+                (self._leaf(_or_none(self._values.holds if is_condition(node) else self._values.evaluate, node)),)
+            )
         match node:
             case Operation(("and" | "or" as word, *_), operands):
                 nodes = [self._node(self.evaluate(operand)) for operand in reversed(operands)]

@@ -98,7 +98,7 @@ class StateArrays(Evaluator[Any]):
             truth[self._truth(expression) == 0.5 if self._has_undefined_side else False] = 2
             return truth, [Fraction(0), Fraction(1), None]
         numbers, first, places = np.unique(self.numbers(expression), return_index=True, return_inverse=True)
-        used = list(dict.fromkeys(part for part in walk(expression) if isinstance(part, Variable | Label)))
+        used: list[Expr] = list(dict.fromkeys(part for part in walk(expression) if isinstance(part, Variable | Label)))
         states = ({name: int(self.atom(name)[state]) for name in used} for state in first)
         pairs = zip(np.isfinite(numbers), states, strict=True)
         return places, [_OneState(self._values, state).evaluate(expression) if has else None for has, state in pairs]

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import accumulate, takewhile
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from relc.runtime.progress import Report, task
 MAX_STATES = 5_000_000
 MAX_MOVES = 60_000_000
 _WHOLE_BOX = 8_000_000  # up to this many combinations of values, trying them all beats a long search
+_TINY_BOX = 16  # as that of one unit of a plant: no search is as quick
 _SHORT_SEARCH = 2000  # states; a search that ends sooner is cheaper than the whole box
 _FEW_STEPS, _STATES_A_STEP = 60, 6000  # a step of the search takes as long as trying so many combinations
 _MOST_SEARCH_STEPS = 20_000
@@ -59,6 +61,9 @@ def enumerate_states(values: Values, limit: int = MAX_STATES, unknown: Collectio
     """A rule whose rate or prob uses a name in `unknown` counts wherever it could be positive, and is not checked."""
     box = _Box(values, unknown)
     with task("Listing states") as report:
+        if box.size <= min(_TINY_BOX, limit):
+            with suppress(RelcError):  # the fault may lie in a state that is never reached
+                return box.connect(np.arange(box.size), report)
         if limit != MAX_STATES or box.size > _WHOLE_BOX:
             if (codes := box.search(limit, report)) is None:
                 raise _too_many(limit)
@@ -77,10 +82,10 @@ def check_nearest(values: Values) -> None:
 
 
 def _too_many(limit: int) -> TooManyStates:
-    return _beyond_limit(f"this model has more than {limit:,} states", _FEWER)
+    return beyond_limit(f"this model has more than {limit:,} states", _FEWER)
 
 
-def _beyond_limit(message: str, fix: str) -> TooManyStates:
+def beyond_limit(message: str, fix: str) -> TooManyStates:
     return TooManyStates(*error(message, help=fix).diagnostics)
 
 
@@ -146,7 +151,7 @@ class _Box:
             if not len(frontier := np.concatenate(found)):
                 return np.sort(np.concatenate(seen))
         fix = f"narrow the variables' ranges to at most {_WHOLE_BOX:,} combinations"
-        raise _beyond_limit(f"some states lie more than {_MOST_SEARCH_STEPS:,} moves from the start", fix)
+        raise beyond_limit(f"some states lie more than {_MOST_SEARCH_STEPS:,} moves from the start", fix)
 
     def _is_vast(self) -> bool:
         """Whether random walks show far more than MAX_STATES states, by seldom meeting: the birthday problem."""
@@ -181,7 +186,7 @@ class _Box:
             target = firing.target if is_whole_box else np.searchsorted(codes, firing.target)
             firings.append(firing._replace(source=firing.source.astype(np.int32), target=target.astype(np.int32)))
             if (moves := moves + len(target)) > MAX_MOVES:
-                raise _beyond_limit(f"this model has more than {MAX_MOVES:,} moves", _FEWER)
+                raise beyond_limit(f"this model has more than {MAX_MOVES:,} moves", _FEWER)
         source, target = (_joined([firing[k] for firing in firings], np.int32) for k in range(2))
         initial = int(np.argmax(codes == self._start))
         if is_whole_box and not (reached := reachable(source, target, codes == self._start)).all():

@@ -11,7 +11,8 @@ import numpy as np
 from relc.compiler.graphs.regeneration import Structure, analyse
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Values
-from relc.compiler.rules.enumeration import Enumeration, TooManyStates, enumerate_states
+from relc.compiler.rules.arrays import StateArrays
+from relc.compiler.rules.enumeration import Enumeration, TooManyStates, beyond_limit, enumerate_states
 from relc.compiler.rules.space import held_states
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import expressions_of, names_in
@@ -48,16 +49,20 @@ def listed(structure: Structure, limit: int, purpose: str, given: Mapping[str, R
     if not model.variables:
         return structure
     fixed = {name: given[name] for name in structural_parameters(model) if given and name in given}
-    try:
-        return _listed(model, limit, tuple(fixed.items()))
-    except TooManyStates:
-        fix = "make it smaller with --set; `solve`, the studies and `simulate` take it as it is"
-        raise error(f"{purpose} at most {limit:,} states, and this model has more", help=fix) from None
+    return listed_with_states(model, limit, purpose, tuple(fixed.items()))[0]
 
 
 @lru_cache(maxsize=4)
-def _listed(model: Model, limit: int, fixed: tuple[tuple[str, Real], ...]) -> Structure:
-    return analyse(_Lister(model.with_values(dict(fixed)), limit).model())
+def listed_with_states(
+    model: Model, limit: int, purpose: str, fixed: tuple[tuple[str, Real], ...] = ()
+) -> tuple[Structure, StateArrays]:
+    """Also the variables' values in each."""
+    try:
+        lister = _Lister(model.with_values(dict(fixed)), limit)
+    except TooManyStates:
+        fix = "make it smaller with --set; `solve`, the studies and `simulate` take it as it is"
+        raise beyond_limit(f"{purpose} at most {limit:,} states, and this model has more", fix) from None
+    return analyse(lister.model()), lister.states
 
 
 class _Lister:
@@ -71,6 +76,7 @@ class _Lister:
             if name in model.lets and self._free.intersection(names_in(expressions_of(model.lets[name]))):
                 self._free.add(name)
         self._found: Enumeration = enumerate_states(self._values, limit, self._free)
+        self.states = self._found.states
         self._names = [str(k) for k in range(self._found.states.size)]
         self._labels = {name: self._found.states.mask(Label(name)) for name in model.labels}
         self._substituted: dict[tuple[Expr, tuple[int, ...]], Expr] = {}

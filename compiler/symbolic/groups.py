@@ -5,7 +5,7 @@ decision diagram (Bryant 1986), so it neither lists the combined states nor subt
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -16,6 +16,7 @@ import sympy
 from relc.compiler.elimination.embedded_chain import Earnings
 from relc.compiler.graphs.kernel import kernel_graph
 from relc.compiler.graphs.regeneration import Structure, analyse, with_exponential_rates
+from relc.compiler.plants.groups import Splitting
 from relc.compiler.point.values import Values
 from relc.compiler.point.weights import check_weights
 from relc.compiler.rules.listing import listed
@@ -25,8 +26,8 @@ from relc.compiler.symbolic.kernel import SymbolicKernel
 from relc.compiler.symbolic.reversible import ReversibleChain, balance_weights
 from relc.compiler.symbolic.shortest import ShortestChain
 from relc.compiler.symbolic.terms import MAX_STATES, ONE, ZERO, Formula, Names, NoClosedForm
-from relc.dsl.model import Definition, Hold, Model, Rule, Transition
-from relc.dsl.syntax import Expr, Label, Number, Operation, Variable, walk
+from relc.dsl.model import Definition, Model, Transition
+from relc.dsl.syntax import Number, Operation, Variable
 
 MAX_REVERSIBLE_STATES = 2000  # eight subsystems with a reduced state each, which stop together, have 1,280
 
@@ -140,46 +141,9 @@ def _state_values(part: Model, explicit: Model) -> Iterator[tuple[str, Names]]:
 
 
 def _parts(model: Model) -> list[Model]:
-    """A model for each set of variables that no rule or clock joins to another."""
-    read: dict[str, set[str]] = {}
-    for name, label in model.labels.items():
-        read[name] = _variables_in([label.value], read)
-    touched: list[tuple[Rule | Hold, set[str]]] = []
-    for rule in model.rules:
-        used = _variables_in([rule.guard, rule.weight, *(value for _, value in rule.assignments)], read)
-        touched.append((rule, used | dict(rule.assignments).keys() | {*rule.restarts, *filter(None, [rule.clock])}))
-    touched += [(hold, _variables_in([hold.condition], read) | {*hold.clocks}) for hold in model.holds]
-    first = next(iter(model.variables))
-    touched = [(item, names if names & model.variables.keys() else names | {first}) for item, names in touched]
-    sets = nx.utils.UnionFind(model.variables)
-    for _, names in touched:
-        sets.union(*names)
-    parts = []
-    for root in dict.fromkeys(sets[name] for name in model.variables):
-        variables = {name: variable for name, variable in model.variables.items() if sets[name] == root}
-        own = [item for item, names in touched if sets[min(names)] == root]
-        labels = {name: label for name, label in model.labels.items() if read[name] <= variables.keys()}
-        parts.append(
-            replace(
-                model,
-                variables=variables,
-                rules=tuple(item for item in own if isinstance(item, Rule)),
-                holds=tuple(item for item in own if isinstance(item, Hold)),
-                labels=labels | _value_labels(model, variables),
-                order=tuple(name for name in model.order if name not in model.measures),
-                measures={},
-                money=(),
-                claims=(),
-                families=None,
-            )
-        )
-    return parts
-
-
-def _variables_in(expressions: Sequence[Expr], of_labels: Mapping[str, Collection[str]]) -> set[str]:
-    nodes = [node for expression in expressions for node in walk(expression)]
-    names = {node.name for node in nodes if isinstance(node, Variable)}
-    return names.union(*(of_labels[node.name] for node in nodes if isinstance(node, Label)))
+    splitting = Splitting(model)
+    parts = (splitting.part(frozenset([group])) for group in range(splitting.count))
+    return [replace(part, labels=part.labels | _value_labels(model, part.variables)) for part in parts]
 
 
 def _value_labels(model: Model, variables: Iterable[str]) -> dict[str, Definition]:

@@ -81,6 +81,8 @@ def require_exit(rates: Array, exits: Array, starts: Sequence[int], fault: str =
 
 def _period_sums(law: Law, rates: Array, exits: Array, starts: Sequence[int]) -> Array:
     """The ends and the times of an unmixed law, stacked."""
+    if exits.shape == (1,) and not exits[0] and law.tail_index > 1:  # nothing else can happen
+        return np.array([1.0, law.mean]).reshape(2, 1, 1)
     if branches := law.erlang_branches():
         return _erlang_sums(*branches[0][1:], rates, exits, starts)
     if np.any(endless := np.broadcast_to(law.tail_index <= 1, exits.shape[:-1])):

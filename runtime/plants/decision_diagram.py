@@ -126,7 +126,8 @@ class DecisionDiagram:
             if (children := self.children[node]) and (own := flows[self.levels[node]]) is not None
         }
         conditions = (condition for pairs in decisive.values() for _, condition in pairs)
-        means, rates = self.means(self.below(*conditions), chances, worth, numbers), {}
+        means = self.means(self.below(*conditions), chances, worth, numbers)
+        rates: dict[int, Any] = {}
         for node in nodes:
             terms = [(flow, means[condition]) for flow, condition in decisive.get(node, ())]
             terms += [(chances[self.levels[node]][k], rates[child]) for k, child in enumerate(self.children[node])]
