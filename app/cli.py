@@ -10,6 +10,7 @@ from relc.console.interrupts import exit_with_status_of
 # Each has a module in relc.commands with `configure(parser)` and `run(options)`, imported only when it is used.
 COMMANDS = {
     "example": "print a model to start from",
+    "view": "edit a model in a live page, beside its diagram and results",
     "check": "validate a model, list the kinds of its states, and verify its claims",
     "solve": "compute every measure",
     "diagram": "draw the state diagram",

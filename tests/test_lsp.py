@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from collections import defaultdict
+from functools import partial
 from importlib.resources import files
 from itertools import count
 
@@ -15,6 +16,7 @@ from pygls.lsp.client import LanguageClient
 
 from relc.compiler.driver import read_model
 from relc.editing import workers
+from relc.editing.analysis import examine
 from relc.editing.document import SourceVersion
 from relc.editing.findings import PENDING, Overrides
 
@@ -293,10 +295,10 @@ def test_a_huge_model_holds_nothing_up(editor):
     assert "\n\n0.25" in editor.change(MILLIONS.replace("1500", "1")).value()
 
 
-def test_a_solve_is_given_up_at_the_time_limit(monkeypatch):
-    monkeypatch.setattr(workers, "MAX_SECONDS", 0.2)
+def test_a_solve_is_given_up_at_the_time_limit():
+    job = partial(examine, MILLIONS, Overrides())
     with pytest.raises(workers.WorkerFailed, match="takes over"):
-        asyncio.run(workers.Workers(Overrides()).examine(MILLIONS, lambda findings: None))
+        asyncio.run(workers.Workers(1, limit=0.2).run(job, lambda findings: None))
 
 
 def test_the_server_ends_quietly_after_shutdown_and_exit():

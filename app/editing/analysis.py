@@ -30,13 +30,13 @@ def examine(text: str, overrides: Overrides, path: str = "") -> Iterator[Finding
         check_size("this file", len(text))
         structure = driver.analyse(driver.read_model(source))
     except RelcError as failure:
-        yield Findings(_problems(failure.diagnostics, source), {}, "No value: the model has errors.")
+        yield Findings(placed_problems(failure.diagnostics, source), {}, "No value: the model has errors.")
         return
     overrides = overrides.known_to(structure.model)
     is_overridden = any(overrides)
     problems: tuple[PlacedDiagnostic, ...] = ()
     for diagnostics, facts, absence in _outcomes(structure):
-        problems = _problems(diagnostics, source)
+        problems = placed_problems(diagnostics, source)
         yield Findings(problems, {}, PENDING) if is_overridden else Findings(problems, facts, absence)
     if is_overridden:
         remark = f"With {', '.join([*overrides.settings, *overrides.clocks])}."
@@ -90,12 +90,12 @@ def _no_value(failure: RelcError) -> str:
     return f"No value: {failure.diagnostics[0].message}."
 
 
-def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[PlacedDiagnostic, ...]:
+def placed_problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[PlacedDiagnostic, ...]:
     problems = []
     for message, span, help, severity, notes in diagnostics:
-        if span and span.source is not source and notes:  # in a file of records: it goes on the clock that reads it
+        if span and span.source is not source:  # in another file: it goes on the line that reads that, if one is known
             place = ":".join(map(str, (span.source.name, *span.source.position(span.start))))
-            message, span, notes = f"{place}: {message}", notes[0][1], ()
+            message, span, notes = f"{place}: {message}", notes[0][1] if notes else span, ()
         message = placed(message, span)
         start, end = (span.start, span.end) if span and span.source is source else (0, 0)
         related = tuple((note, at.start, at.end) for note, at in notes)

@@ -1,19 +1,23 @@
 """The language server. It only reads tokens; checking and solving go to workers.py, so no request waits on them."""
 
 import asyncio
+from functools import partial
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
+from relc.editing.analysis import examine
 from relc.editing.completion import complete
 from relc.editing.document import SourceVersion
 from relc.editing.findings import PENDING, Findings, Overrides, PlacedDiagnostic
 from relc.editing.hover import VALUED_KINDS, describe
 from relc.editing.places import name_key
-from relc.editing.workers import WorkerFailed, Workers
+from relc.editing.workers import JobProgress, WorkerFailed, Workers
 from relc.version import VERSION
 
+MAX_SECONDS = 30
+_MOST_AT_ONCE = 3
 _PAUSE_SECONDS = 0.2  # of typing, before a text is checked
 _HOVER_SECONDS = 1.0  # that a hover waits for its value
 _SEVERITIES = {
@@ -37,16 +41,17 @@ class _Revision:
 
     async def _examine(self) -> None:
         await asyncio.sleep(_PAUSE_SECONDS)
+        job = partial(examine, self.document.text, self._server.overrides, to_fs_path(self.document.source.name) or "")
         try:
-            await self._server.workers.examine(
-                self.document.text, self._report, to_fs_path(self.document.source.name) or ""
-            )
+            await self._server.workers.run(job, self._report)
         except WorkerFailed as failure:
             note = PlacedDiagnostic(f"not checked to the end: {failure}\nhelp: run `relc solve`", "note", 0, 0)
             absence = f"No value: {failure}; run relc solve."
             self._report(self.findings._replace(problems=(*self.findings.problems, note), absence=absence))
 
-    def _report(self, findings: Findings) -> None:
+    def _report(self, findings: Findings | JobProgress) -> None:
+        if isinstance(findings, JobProgress):
+            return
         self.findings = findings
         if findings.problems != self._published:
             self._published = findings.problems
@@ -60,7 +65,8 @@ class Server(LanguageServer):
     def __init__(self, overrides: Overrides) -> None:
         # Whole texts, because pygls misplaces an edit that follows a form feed or a Unicode line separator.
         super().__init__("relc", VERSION, text_document_sync_kind=types.TextDocumentSyncKind.Full)
-        self.workers = Workers(overrides)
+        self.overrides = overrides
+        self.workers = Workers(_MOST_AT_ONCE, limit=MAX_SECONDS)
         self.revisions: dict[str, _Revision] = {}
         self.feature(types.TEXT_DOCUMENT_DID_OPEN)(_opened)
         self.feature(types.TEXT_DOCUMENT_DID_CHANGE)(_changed)
