@@ -72,3 +72,4 @@ export function showDiagram({ svg, places, ranges, notes: messages }, text) {
 for (const [button, factor] of [["#smaller", 1 / 1.4], ["#larger", 1.4]]) {
   find(button).onclick = () => body.style.setProperty("--zoom", (zoom = Math.min(Math.max(zoom * factor, 1), 8)));
 }
+find("#wide").onclick = ({ target }) => (target.ariaPressed = find("#diagram").classList.toggle("wide"));

@@ -51,6 +51,8 @@ def results(draft: Draft) -> Iterator[Message]:
         "title": model.title,
         "warnings": _problems(model.warnings + (census.warnings if census else ()), draft),
         "controls": controls(written),
+        "hasFigures": bool(model._checked.figures),
+        "isReshapable": bool(model._checked.variables or model._checked.families),  # by its parameters
         "values": current_values(model),
     }
     solution = model.solve()
@@ -64,7 +66,7 @@ def diagram(draft: Draft) -> Iterator[Message]:
         drawn = model.diagram()
         if drawn._figure not in _DRAWN:  # most edits, and nearly all sliders, leave it as it is
             _DRAWN.clear()
-            _DRAWN[drawn._figure] = drawn.render("svg").decode(), getattr(drawn, "_places", {})
+            _DRAWN[drawn._figure] = drawn.render("svg").decode(), drawn._places
     except RelcError as failure:
         yield {"shown": {"svg": "", "places": {}, "ranges": {}, "notes": _notes(failure.diagnostics)}}
         return

@@ -10,7 +10,7 @@ from relc.dsl.files import check_size, read_source
 from relc.dsl.source import decode
 from relc.render.output import check_place, write_file
 
-_LINE_END = re.compile("(\r\n|[\n\r\x85\u2028\u2029])")
+LINE_END = re.compile("(\r\n|[\n\r\x85\u2028\u2029])")
 _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be", "cp1252")
 
 
@@ -23,7 +23,7 @@ class ModelFile:
 
     @property
     def text(self) -> str:
-        return _LINE_END.sub("\n", self._decoded)
+        return LINE_END.sub("\n", self._decoded)
 
     def stamp(self) -> tuple[int, ...]:
         """Changes whenever the file may have changed."""
@@ -40,24 +40,27 @@ class ModelFile:
             return False
         if not self.path.is_file():
             raise error(f"cannot edit {self.path}: it is not a file", help="give the path of a .rel file")
-        before = self.text
         try:
+            check_size(str(self.path), self.path.stat().st_size)
+            if (data := self.path.read_bytes()) == self._data:
+                return False
             read_source(self.path)  # it refuses what is not a text, and says why
-            data = self.path.read_bytes()
             decode(data)
-        except (OSError, UnicodeError):
-            raise error(f"cannot read {self.path}: another program is writing it", help="try again") from None
-        self._data = data
+        except (OSError, UnicodeError) as failure:
+            raise error(f"cannot read {self.path}: {getattr(failure, 'strerror', failure)}") from None
+        before, self._data = self.text, data
         return self.text != before
 
     def write(self, text: str) -> bool:
         """Writes nothing, and returns False, if it finds a change made elsewhere."""
-        check_size("the text", len(text.encode(errors="replace")))
+        if "\0" in text:
+            raise error("the text holds a NUL character", help="delete it")
         if self.read():
             return False
         if self.path.exists() and not os.access(self.path, os.W_OK):
             raise error(f"cannot write {self.path}: it is read-only", help="work on a copy")
         data = self._encoded(self._with_own_line_ends(text))
+        check_size("the text", len(data))
         write_file(self.path, data)
         self._data = data
         return True
@@ -68,7 +71,7 @@ class ModelFile:
 
     def _with_own_line_ends(self, text: str) -> str:
         """A line that the file has keeps its end, and any other takes the commonest."""
-        pieces = _LINE_END.split(self._decoded)
+        pieces = LINE_END.split(self._decoded)
         ends, usual = dict(zip(pieces[::2], pieces[1::2], strict=False)), mode(pieces[1::2] or ["\n"])
         *lines, last = text.split("\n")
         return "".join(line + (ends.get(line, usual) if line else usual) for line in lines) + last

@@ -8,10 +8,11 @@ import { fields, showParameters } from "./parameters.js";
 const TYPING_PAUSE = 120; // ms without a key, before the text is saved and solved
 const socket = new WebSocket(new URL("socket", location).href.replace("http", "ws"));
 const toast = find("#download");
-let serial = 0; // it counts changes. What answers an earlier one is old.
+let serial = 0; // it counts changes
+const awaited = {}; // for each pane, the last change that bears on it. What answers an earlier one is old.
 let sent = "", saved = ""; // the text, as last sent and as last known to be in the file
 let version = 0; // of the file, as last shown
-let pause, fileName, remark, warnings = [], downloads = 0;
+let pause, fileName, remark, isReshapable = true, warnings = [], downloads = 0;
 
 const panes = {
   diagram: (shown) => showDiagram(shown, sent),
@@ -28,14 +29,16 @@ const panes = {
       return element("figure", {}, picture, element("figcaption", {}, caption), ...notes(messages));
     });
     find("#figures .body").replaceChildren(...drawn);
-    find("#figures").hidden = !figures.length;
   },
 };
 
 function change() {
+  const stale = Object.keys(panes).filter((name) => name !== "diagram" || isReshapable || input.value !== sent);
   pause = clearTimeout(pause);
-  socket.send(JSON.stringify({ serial: ++serial, version, text: (sent = input.value), fields: Object.fromEntries(fields) }));
-  for (const name in panes) {
+  sent = input.value;
+  socket.send(JSON.stringify({ serial: ++serial, version, text: sent, fields: Object.fromEntries(fields), panes: stale }));
+  for (const name of stale) {
+    awaited[name] = serial;
     find(`#${name}`).classList.add("old", "busy");
     showProgress(find(`#${name}`), {});
   }
@@ -52,7 +55,7 @@ function showProgress(pane, { label = "", share }) {
 }
 
 function showAnswer(message) {
-  const pane = find(`#${message.pane}`), isLatest = message.serial === serial;
+  const pane = find(`#${message.pane}`), isLatest = message.serial === awaited[message.pane];
   // While a slider moves, numbers that are a step behind are better than none.
   if (message.shown && (isLatest || message.pane === "results")) panes[message.pane](message.shown);
   if (!isLatest) return;
@@ -62,6 +65,8 @@ function showAnswer(message) {
   if (message.pane !== "results") return; // the other panes meet the same errors
   if (message.controls) {
     find("#title").textContent = message.title;
+    find("#figures").hidden = !message.hasFigures;
+    isReshapable = message.isReshapable;
     showProblems((warnings = message.warnings));
     showParameters(message.controls, message.values, change);
   }

@@ -33,8 +33,9 @@ function row(control, changed) {
   const label = element("span", { title: about }, element("b", {}, name), " ", about);
   const made = element("div", {}, label, slider, field, element("small", {}, unit));
   const show = (value) => {
+    made.hidden = value === undefined; // a smaller family has lost it
     made.classList.toggle("changed", fields.has(name));
-    if (!field.isTyped) field.value = fields.get(name) ?? value;
+    if (!field.isTyped) field.value = fields.get(name) ?? value ?? "";
     if (document.activeElement !== slider) slider.value = toPlace(Number(value));
   };
   return { made, show, written };
@@ -51,6 +52,6 @@ export function showParameters(controls, values, changed) {
     find("#parameters .body").replaceChildren(...[...rows.values()].map((row) => row.made));
     find("#parameters").hidden = !controls.length;
   }
-  for (const [name, row] of rows) row.show(Object.hasOwn(values, name) ? values[name] : "");
+  for (const [name, row] of rows) row.show(values[name]);
   if (outdated.length) changed();
 }

@@ -106,17 +106,15 @@ class _Socket(_Guarded, WebSocketHandler):
     def open(self, *_: str, **__: str) -> None:
         self.set_nodelay(True)
         path, overrides = self._site[:2]
-        remark = ", ".join([*overrides.settings, *overrides.clocks])
-        self._send(
-            {"name": as_typed(path.name), "remark": remark, "colours": rules(r"\w", None), "gallery": _gallery()}
-        )
+        name, remark = as_typed(path.name), ", ".join([*overrides.settings, *overrides.clocks])
+        self._send({"name": name, "remark": remark, "colours": rules(r"\w", None), "gallery": _gallery()})
         self._session = PageSession(path, overrides, self._send)
         self._site.sessions.add(self._session)
 
     def on_message(self, message: str | bytes) -> None:
         match json.loads(message):
-            case {"serial": int(serial), "version": int(version), "text": str(text), "fields": dict(fields)}:
-                self._session.change(serial, version, text, fields)
+            case {"serial": serial, "version": version, "text": str(text), "fields": dict(fields), "panes": panes}:
+                self._session.change(serial, version, text, fields, panes)
             case {"download": "report" | "diagram" as what, "format": str(format)} if format.isalpha():
                 self._session.download(what, format)
 
