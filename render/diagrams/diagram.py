@@ -6,13 +6,11 @@ from pathlib import Path
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.rules.listing import listed
 from relc.dsl.diagnostics import error, listing
-from relc.render.diagrams.arrangement import Trial, best_layout, finished_source
-from relc.render.diagrams.dot import placed_source
+from relc.render.diagrams.dot import dot_source
 from relc.render.diagrams.figure import Figure, kernel_figure, transition_figure
-from relc.render.diagrams.grid import cells_of, pitch_of
+from relc.render.diagrams.grid import Layout
 from relc.render.diagrams.layout import NoGraphviz, run_graphviz
-from relc.render.diagrams.routing import Drawing, route
-from relc.render.diagrams.shapes import POINTS, shapes_of
+from relc.render.diagrams.placement import lay_out
 from relc.render.output import PathLike, format_of, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot", "tex")
@@ -26,12 +24,11 @@ class Diagram:
 
     def __init__(self, figure: Figure) -> None:
         self._figure = figure
-        self._is_placed = any(node.position for node in figure.nodes)
 
     @property
     def dot(self) -> str:
         """The Graphviz source."""
-        return placed_source(self._figure, self._drawing) if self._is_placed else self._layout.source
+        return dot_source(self._figure, self._layout.drawing)
 
     def render(self, format: str) -> bytes:
         """The contents of an "svg", "png", "pdf", "dot" or "tex" file."""
@@ -40,13 +37,13 @@ class Diagram:
         if format == "tex":
             from relc.render.diagrams.tikz import tikz_source
 
-            return tikz_source(self._figure, self._drawing, *self._grid).encode()
+            return tikz_source(self._figure, self._layout.drawing, self._layout.cells, self._layout.pitch).encode()
+        source = self.dot
         if format == "dot":
-            return self.dot.encode()
-        source = self.dot if self._is_placed else finished_source(self._layout, self._figure)
+            return source.encode()
         if format == "png":
-            centres = self._drawing.centres.values() if self._is_placed else dict(self._layout.centres).values()
-            inches = 2 + max(max(abs((a - b).real), abs((a - b).imag)) for a in centres for b in centres) / 72
+            low, high = self._layout.drawing.bounds
+            inches = 2 + max((high - low).real, (high - low).imag) / 72
             source = source.replace("{", f"{{ dpi={max(1, min(_DPI, int(_MOST_PIXELS / inches)))}", 1)
         return run_graphviz(source, format, engine="nop2")
 
@@ -65,26 +62,13 @@ class Diagram:
         return self.render("svg").decode()
 
     @cached_property
-    def _layout(self) -> Trial:
-        return best_layout(self._figure)
+    def _layout(self) -> Layout:
+        return lay_out(self._figure)
 
-    @cached_property
-    def _grid(self) -> tuple[dict[str, complex], complex]:
-        """Each state's column and row, and the size of a cell."""
-        figure = self._figure
-        if self._is_placed:
-            return (cells := cells_of(figure)), pitch_of(figure, shapes_of(figure), cells)
-        if not (centres := dict(self._layout.centres)):
-            run_graphviz(self.dot, "dot")  # it says why there is no layout
-        cell, origin = 4 * POINTS, centres[figure.initial]
-        places = {node.name: (centres[node.name] - origin).conjugate() / cell for node in figure.nodes}
-        return {name: complex(round(z.real, 1), round(z.imag, 1)) for name, z in places.items()}, complex(cell, cell)
-
-    @cached_property
-    def _drawing(self) -> Drawing:
-        cells, pitch = self._grid
-        centres = {name: complex(cell.real * pitch.real, -cell.imag * pitch.imag) for name, cell in cells.items()}
-        return route(self._figure, shapes_of(self._figure), centres)
+    @property
+    def _places(self) -> dict[str, tuple[float, float]]:
+        """Each state's column and row. Written into the model after `at`, they give this same picture."""
+        return {name: (cell.real, cell.imag) for name, cell in self._layout.cells.items()}
 
 
 def draw(structure: Structure, kernel: bool = False, ages: bool = False) -> Diagram:

@@ -1,57 +1,25 @@
-"""A figure as DOT source: free for `dot` to lay out, or with every place given."""
+"""A figure as DOT source, with every place given, so that Graphviz has only to paint it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from relc.render.diagrams.figure import OTHER, Figure
 from relc.render.diagrams.legend import SAMPLE_WIDTH, legend_of
 from relc.render.diagrams.routing import START_LENGTH, Drawing, Route, unit
-from relc.render.diagrams.shapes import LOOKS, POINTS, Shape, label_lines, samples_of, shapes_of, text_width, wrapped
+from relc.render.diagrams.shapes import LOOKS, POINTS, Shape, label_lines, text_width
 
 if TYPE_CHECKING:
     from graphviz import Digraph
 
 _FONT = "DejaVu Sans,Helvetica,Arial,sans-serif"
-_FREE_ARROW_POINTS = 15  # `dot` spreads a drawing out, and its labels must survive the shrinking
 _ARROWHEAD = 8
 _LEGEND_GAP = 14
 _START = "start arrow"  # no state's name has a space
 _NOTHING = {"shape": "none", "width": "0.01", "height": "0.01"}
 
 
-class Arrangement(NamedTuple):
-    direction: str  # "TB" or "LR"
-    order: tuple[str, ...]  # the states: an arrow to an earlier one points back
-    width: int = 0  # inches to squeeze the rows into, if any
-    stretched: frozenset[tuple[str, str]] = frozenset()  # arrows that skip rows
-    stretch: int = 1  # the rows that each of those spans
-
-
-def free_source(figure: Figure, arrangement: Arrangement) -> str:
-    """Its legend is in words, since sample states would take part in the layout. Pictures get `with_legend`."""
-    graph = _graph(_FREE_ARROW_POINTS)
-    graph.attr(rankdir=arrangement.direction, nodesep="0.3", ranksep="0.4", mclimit="4")
-    graph.attr(label=_label(line for part in _legend_in_words(figure) for line in wrapped(part, 70)), labelloc="b")
-    if arrangement.width:
-        graph.attr(ratio="compress", size=f"{arrangement.width},1000")
-    graph.node(_START, "", **_NOTHING)
-    for name, shape in shapes_of(figure).items():
-        graph.node(name, **_look(shape))
-    graph.edge(_START, figure.initial, penwidth="2.5", weight="20")
-    ranks = {name: place for place, name in enumerate(arrangement.order)}
-    for source, target, lines in figure.arrows:
-        label = _label(f" {line} " for line in label_lines(lines))
-        span = str(arrangement.stretch) if (source, target) in arrangement.stretched else None
-        if ranks[target] < ranks[source]:
-            graph.edge(target, source, label, dir="back", minlen=span)
-        else:
-            graph.edge(source, target, label, minlen=span)
-    return graph.source
-
-
-def placed_source(figure: Figure, drawing: Drawing) -> str:
-    graph = _graph(POINTS)
-    graph.attr(layout="nop2")
+def dot_source(figure: Figure, drawing: Drawing) -> str:
+    graph = _graph()
     for name, shape in drawing.shapes.items():
         graph.node(name, pos=_point(drawing.centres[name]), **_look(shape))
     for way in drawing.routes:
@@ -60,7 +28,8 @@ def placed_source(figure: Figure, drawing: Drawing) -> str:
     tip = drawing.start_tip
     _start_arrow(graph, _START, figure.initial, tip + unit(drawing.start) * START_LENGTH, tip)
     low, high = drawing.bounds
-    return with_legend(graph.source, figure, low.real, high.real, low.imag)
+    _add_legend(graph, figure, low.real, high.real, low.imag)
+    return graph.source
 
 
 def _pieces(way: Route) -> list[complex]:
@@ -72,9 +41,8 @@ def _pieces(way: Route) -> list[complex]:
     return [way.at(t) + side * reach for t, reach in zip(knots, reaches, strict=True) for side in (-1, 0, 1)][1:-1]
 
 
-def with_legend(source: str, figure: Figure, left: float, right: float, bottom: float) -> str:
-    """Adds sample states beneath a drawing in which everything has its place."""
-    legend, graph = legend_of(figure, right - left), _graph(POINTS)
+def _add_legend(graph: "Digraph", figure: Figure, left: float, right: float, bottom: float) -> None:
+    legend = legend_of(figure, right - left)
     corner = complex((left + right - legend.width) / 2, bottom - _LEGEND_GAP)
 
     def text(name: str, start: complex, words: str) -> None:
@@ -82,7 +50,6 @@ def with_legend(source: str, figure: Figure, left: float, right: float, bottom: 
         size = {"width": f"{width / 72:.2f}", "height": "0.2", "margin": "0"}
         graph.node(name, _label([words], end="\\l"), pos=_point(corner + start + width / 2), shape="none", **size)
 
-    graph.attr(label="", bb="", size="", ratio="")  # these were the layout's, without the legend
     frame = _look(Shape("failed", "", (), legend.width, legend.height)) | {"style": "solid", "color": "#999999"}
     graph.node("the legend", pos=_point(corner + complex(legend.width, -legend.height) / 2), **frame)
     for k, (start, (shape, meaning)) in enumerate(legend.samples):
@@ -94,16 +61,15 @@ def with_legend(source: str, figure: Figure, left: float, right: float, bottom: 
         text(f"meaning {k}", start + SAMPLE_WIDTH, meaning)
     for k, (start, note) in enumerate(legend.notes):
         text(f"note {k}", start, note)
-    return source.rstrip().removesuffix("}") + "".join(graph.body) + "}\n"
 
 
-def _graph(arrow_points: int) -> "Digraph":
+def _graph() -> "Digraph":
     from graphviz import Digraph
 
     graph = Digraph("diagram")
-    graph.attr(pad="0.08", margin="0", fontname=_FONT, fontsize=str(POINTS))
+    graph.attr(layout="nop2", pad="0.08", margin="0", fontname=_FONT, fontsize=str(POINTS))
     graph.attr("node", fontname=_FONT, fontsize=str(POINTS), fixedsize="true", penwidth="1.2")
-    graph.attr("edge", fontname=_FONT, fontsize=str(arrow_points), arrowsize="0.8", color="#333333")
+    graph.attr("edge", fontname=_FONT, fontsize=str(POINTS), arrowsize="0.8", color="#333333")
     return graph
 
 
@@ -111,19 +77,6 @@ def _start_arrow(graph: "Digraph", name: str, target: str, tail: complex, tip: c
     end = tip + (tail - tip) / abs(tail - tip) * (_ARROWHEAD + 3)
     graph.node(name, "", pos=_point(tail), **_NOTHING)
     graph.edge(name, target, pos=_spline([tail, tail, end, end], tip), penwidth="2.5")
-
-
-def _legend_in_words(figure: Figure) -> list[str]:
-    def sign(shape: Shape | None) -> str:
-        if shape is None:
-            return "thick arrow"
-        return " and ".join(filter(None, [*shape.lines, shape.outline])) or _form_name(shape)
-
-    return ["; ".join(f"{sign(shape)}: {meaning}" for shape, meaning in samples_of(figure)), *figure.notes]
-
-
-def _form_name(shape: Shape) -> str:
-    return "rounded box" if shape.condition == OTHER else shape.form
 
 
 def _look(shape: Shape) -> dict[str, str]:

@@ -1,48 +1,69 @@
-"""States in the columns and rows that `at` gives them, and the others round those."""
+"""From the states' columns and rows to a drawing. Nothing else enters, so `at` can repeat any layout.
+
+A cell is a complex number: the column, and i times the row. Rows run down the page.
+"""
 
 import itertools
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
-import networkx as nx
-
+from relc.render.diagrams.clashes import FAULT
 from relc.render.diagrams.figure import Figure
-from relc.render.diagrams.shapes import LINE, Shape, label_lines, text_width
+from relc.render.diagrams.legend import legend_of
+from relc.render.diagrams.routing import Drawing, route
+from relc.render.diagrams.shapes import Shape, label_size, shapes_of
 
-# A place is a complex number: the column, and i times the row. Rows run down the page.
-
-_PAGE = (600, 800)  # points for the states, with 12 pt text shrunk to 8 pt; the rest is for arcs and the legend
-_TIGHT_GAPS, _EASY_GAPS = (30, 22), (64, 48)  # between neighbours, across and down
-_REACH = 3  # cells from its neighbours in which a state looks for a place
-_BLOCKING_COST = 3
-
-
-def cells_of(figure: Figure) -> dict[str, complex]:
-    """Each state without a place takes the free cell that keeps its arrows short and clear of other states."""
-    cells = {node.name: complex(*node.position) for node in figure.nodes if node.position}
-    graph = nx.Graph()
-    graph.add_nodes_from(node.name for node in figure.nodes)
-    graph.add_edges_from(arrow[:2] for arrow in figure.arrows if arrow.source != arrow.target)
-    while waiting := [state for state in graph if state not in cells]:
-        state = max(waiting, key=lambda state: sum(other in cells for other in graph[state]))
-        neighbours = [cells[other] for other in graph[state] if other in cells]
-        lines = [(cells[i], cells[j]) for i, j in graph.edges if i in cells and j in cells]
-        cells[state] = _best_cell(neighbours, list(cells.values()), lines)
-    return {state: cells[state] for state in graph}
+_PAGE = (690, 892)  # points that fill 6.5 by 8.5 inches when 12 pt text is shrunk to 8 pt, less the margins
+_SPAN = (600, 760)  # of those, for the states; the rest is for arcs and the legend
+TIGHT_GAPS, _EASY_GAPS = (30, 26), (56, 44)  # between neighbours, across and down
+LABEL_MARGIN = 12
+_STRETCHES = ((1, 1), (1.12, 1.12), (1, 1.3), (1.3, 1), (1.3, 1.3))  # of a grid too tight for its labels
+_MOST_STATES_AT_8_POINTS = 20  # more are allowed 6 pt
 
 
-def pitch_of(figure: Figure, shapes: Mapping[str, Shape], cells: Mapping[str, complex]) -> complex:
+class Layout(NamedTuple):
+    cells: Mapping[str, complex]
+    pitch: complex  # the width of a column, and i times the height of a row
+    drawing: Drawing
+    cost: float  # to a reader, with that of small print
+    is_clean: bool  # but for crossings
+
+
+def layout_at(figure: Figure, cells: Mapping[str, complex]) -> Layout:
+    shapes = shapes_of(figure)
+    least, layouts = _pitch_of(figure, shapes, cells), []
+    for across, down in _STRETCHES:
+        pitch = complex(round(least.real * across, 1), round(least.imag * down, 1))
+        centres = {name: complex(cell.real * pitch.real, -cell.imag * pitch.imag) for name, cell in cells.items()}
+        drawing = route(figure, shapes, centres)
+        size = drawing.bounds[1] - drawing.bounds[0]
+        shrink = max(size.real / _PAGE[0], (size.imag + legend_of(figure, size.real).height) / _PAGE[1])
+        is_small = shrink > most_shrink(figure)
+        cost = drawing.cost + 2 * FAULT * (max(shrink - 1, 0) + is_small)
+        layouts.append(Layout(cells, pitch, drawing, round(cost, 3), not (drawing.has_faults or is_small)))
+        if not drawing.has_faults:
+            break
+    return min(layouts, key=lambda layout: layout.cost)
+
+
+def most_shrink(figure: Figure) -> float:
+    """How far a drawing may outgrow the page, and still be read."""
+    return 1 if len(figure.nodes) <= _MOST_STATES_AT_8_POINTS else 8 / 6
+
+
+def _pitch_of(figure: Figure, shapes: Mapping[str, Shape], cells: Mapping[str, complex]) -> complex:
     """The width of a column and the height of a row: roomy if the page allows, and never so small that states touch."""
-    labels = {arrow[:2]: label_lines(arrow.lines) for arrow in figure.arrows}
+    labels = {arrow[:2]: label_size(arrow.lines) for arrow in figure.arrows}
     pairs = [(i, j, cells[j] - cells[i]) for i, j in itertools.combinations(cells, 2)]
     across, down = [], []
     for i, j, apart in pairs:
-        there, back = labels.get((i, j), []), labels.get((j, i), [])
+        there, back = labels.get((i, j), 0j), labels.get((j, i), 0j)
         if abs(apart.imag) < 1 and abs(apart.real) >= abs(apart.imag):
-            room = max(map(text_width, [*there, *back]), default=0) + 10
+            room = max(there.real, back.real) + LABEL_MARGIN
             across.append(((shapes[i].width + shapes[j].width) / 2, room, abs(apart.real)))
         elif abs(apart.real) < 1:
-            room = LINE * max(len(there), len(back)) + 6
+            room = max(there.imag, back.imag) + LABEL_MARGIN
             down.append(((shapes[i].height + shapes[j].height) / 2, room, abs(apart.imag)))
     widest, tallest = (max(getattr(shape, side) for shape in shapes.values()) for side in ("width", "height"))
     columns, rows = ([getattr(cell, part) for cell in cells.values()] for part in ("real", "imag"))
@@ -50,32 +71,11 @@ def pitch_of(figure: Figure, shapes: Mapping[str, Shape], cells: Mapping[str, co
     def pitch(needs: list[tuple[float, float, float]], places: list[float], largest: float, axis: int) -> float:
         tight, easy = (
             max(((size + max(gaps[axis], room)) / apart for size, room, apart in needs), default=largest + gaps[axis])
-            for gaps in (_TIGHT_GAPS, _EASY_GAPS)
+            for gaps in (TIGHT_GAPS, _EASY_GAPS)
         )
         span = max(places) - min(places)
         return min(
-            max((_PAGE[axis] - largest) / span if span else math.inf, tight, largest / 2), max(easy, largest / 2)
+            max((_SPAN[axis] - largest) / span if span else math.inf, tight, largest / 2), max(easy, largest / 2)
         )
 
     return complex(pitch(across, columns, widest, 0), pitch(down, rows, tallest, 1))
-
-
-def _best_cell(neighbours: list[complex], taken: list[complex], lines: list[tuple[complex, complex]]) -> complex:
-    steps = range(-_REACH, _REACH + 1)
-    anchors = [*neighbours, max(taken, key=lambda cell: cell.imag)]  # below the lowest state there is always room
-    near = dict.fromkeys(anchor + complex(x, y) for anchor in anchors for y in steps for x in steps)
-    free = (cell for cell in near if all(max(abs((cell - t).real), abs((cell - t).imag)) >= 1 for t in taken))
-    middle = sum(taken) / len(taken)
-
-    def cost(cell: complex) -> float:
-        blocked = sum(_lies_on(cell, *line) for line in lines)
-        blocked += sum(_lies_on(other, cell, end) for end in neighbours for other in taken)
-        return _BLOCKING_COST * blocked + sum(abs(cell - end) for end in neighbours) + abs(cell - middle) / 10
-
-    # Between equals, go on down and to the right, as a reader does.
-    return min(free, key=lambda cell: (round(cost(cell), 6), -cell.imag, -cell.real))
-
-
-def _lies_on(cell: complex, start: complex, end: complex) -> bool:
-    along = (cell - start) / (end - start)
-    return 0.01 < along.real < 0.99 and abs(along.imag * (end - start)) < 0.4

@@ -4,50 +4,38 @@ A point is a complex number, in points, with the imaginary part running up the p
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from relc.render.diagrams.annealing import Points
+from relc.render.diagrams.clashes import CROSSING, FAULT, choose
 from relc.render.diagrams.figure import Arrow, Figure
-from relc.render.diagrams.shapes import LINE, Shape, label_lines, text_width
-
-Points = NDArray[np.complex128]
+from relc.render.diagrams.shapes import Shape, label_size
 
 START_LENGTH, LOOP_REACH, LOOP_SPREAD = 26, 36, 20
-_BENDS = (0, 12, -12, 19, -19, 27, -27, 36, -36, 50, -50, 70, -70, 90, -90)
-_DIRECTIONS = (180, 90, 0, 270, 135, 45, 225, 315)
-_PLACES = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.12)
+_BENDS = np.array([0, 12, -12, 7, -7, 19, -19, 27, -27, 36, -36, 50, -50, 70, -70, 90, -90])
+_DIRECTIONS = np.resize([90, 0, 270, 180, 135, 45, 225, 315, 112, 68, 22, 338, 292, 248, 202, 158], len(_BENDS))
+_STARTS = np.array([180, 90, *_DIRECTIONS[1:-1]])
+_PLACES = np.repeat([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.1], 2)  # of a label, along its arrow
+_IS_SWAPPED = np.resize([False, True], len(_PLACES))
 _REACH = 0.3915  # of TikZ's control points, as a share of the distance between the ends
-_CLOSE, _CLEARANCE, _LABEL_GAP = 7, 5, 2
-_SAMPLES = np.linspace(0, 1, 81)
+_LABEL_GAP = 2
+_SAMPLES = np.linspace(0, 1, 25)  # round an outline these are 15 degrees apart, and so meet its corners
+_MOST_REPAIRS = 60  # a drawing that needs more is too dense to mend
 
 
 class Route(NamedTuple):
     arrow: Arrow
     angle: int  # how far it bends to the left, or for a loop the direction in which it points
-    controls: tuple[complex, complex, complex, complex]  # of a cubic Bézier curve
-    place: float = 0.5  # of the label, along it
-    is_swapped: bool = False  # whether the label is on its right
+    controls: Points  # of a cubic Bézier curve
+    place: float  # of the label, along it
+    is_swapped: bool  # whether the label is on its right
+    label_centre: complex
 
     def at(self, t: Any) -> Any:
-        a, b, c, d = self.controls
-        return (1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t**3 * d
-
-    @property
-    def half_label(self) -> complex:
-        lines = label_lines(self.arrow.lines)
-        return complex(max(map(text_width, lines)), LINE * len(lines) - 2) / 2
-
-    @property
-    def label_centre(self) -> complex:
-        """The label touches the curve with a corner, or with a side where the curve is level or upright."""
-        tangent = self.at(self.place + 0.01) - self.at(self.place - 0.01)
-        normal = tangent / abs(tangent) * (-1j if self.is_swapped else 1j)
-        x, y = (math.copysign(abs(part) > 0.05, part) for part in (normal.real, normal.imag))
-        half = self.half_label
-        return self.at(self.place) + complex(x * (half.real + _LABEL_GAP), y * (half.imag + _LABEL_GAP))
+        return _bezier(self.controls, t)
 
 
 class Drawing(NamedTuple):
@@ -56,138 +44,148 @@ class Drawing(NamedTuple):
     routes: list[Route]
     start: int  # the direction from which the initial arrow comes
     start_tip: complex
-
-    @property
-    def bounds(self) -> tuple[complex, complex]:
-        """The lower left and upper right corners."""
-        boxes = [(self.centres[name], complex(shape.width, shape.height) / 2) for name, shape in self.shapes.items()]
-        boxes += [(way.label_centre, way.half_label) for way in self.routes]
-        corners = [centre + side * half for centre, half in boxes for side in (-1, 1)]
-        tail = self.start_tip + unit(self.start) * START_LENGTH
-        points = np.concatenate([[tail], corners, *(way.at(_SAMPLES) for way in self.routes)])
-        return complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+    bounds: tuple[complex, complex]  # the lower left and upper right corners
+    cost: float  # to a reader, as clashes.py counts it
+    has_faults: bool  # other than crossings
 
 
 def route(figure: Figure, shapes: Mapping[str, Shape], centres: Mapping[str, complex]) -> Drawing:
-    """Each arrow in turn takes its best way given the others, and then each label its best place."""
-    router = _Router(shapes, centres)
-    by_length = sorted(figure.arrows, key=lambda a: abs(centres[a.target] - centres[a.source]) or math.inf)
-    ends = {arrow[:2] for arrow in figure.arrows}
-    for arrow in by_length * 2:
-        router.choose_way(arrow, is_two_way=(arrow.target, arrow.source) in ends)
-    start = router.choose_start(figure.initial)
-    for arrow in by_length * 3:
-        router.choose_label(arrow)
-    tip = _border(shapes[figure.initial], centres[figure.initial], unit(start))
-    return Drawing(shapes, centres, [router.routes[arrow] for arrow in figure.arrows], start, tip)
+    """Each arrow in turn takes its best way and label given the others. One left in trouble then pushes others aside."""
+    router = _Router(figure, shapes, centres)
+    lengths = [round(abs(centres[arrow.target] - centres[arrow.source])) or math.inf for arrow in figure.arrows]
+    order = [*sorted(range(len(lengths)), key=lengths.__getitem__), len(lengths)]
+    for line in order * 3:
+        router.choose(line)
+    troubled = [line for line in order if router.cost(line) >= CROSSING]
+    for line in (sorted(troubled, key=lambda line: router.cost(line) < FAULT) * 2)[:_MOST_REPAIRS]:
+        router.repair(line)
+    for line in order:
+        router.choose(line)
+    return router.drawing()
 
 
-def unit(angle: float) -> complex:
-    return complex(math.cos(math.radians(angle)), math.sin(math.radians(angle)))
+def unit(angle: Any) -> Any:
+    return np.exp(1j * np.radians(angle)).round(9)  # the last digits differ between machines
 
 
-def _border(shape: Shape, centre: complex, direction: complex) -> complex:
-    return centre + direction / float(_gauge(shape, direction))
+def _bezier(controls: Any, t: Any) -> Any:
+    a, b, c, d = controls
+    s = 1 - t
+    return s * s * s * a + 3 * t * s * (s * b + t * c) + t * t * t * d
 
 
-def _gauge(shape: Shape, offsets: Any, margin: float = 0) -> Any:
-    """Below 1 for offsets from the centre that are inside the shape."""
-    x, y = abs(offsets.real) / (shape.width / 2 + margin), abs(offsets.imag) / (shape.height / 2 + margin)
+def _border(shape: Shape, direction: Any) -> Any:
+    """From the centre of a shape to its outline."""
+    x, y = abs(direction.real) / (shape.width / 2), abs(direction.imag) / (shape.height / 2)
     if shape.form in ("circle", "diamond"):
-        return np.hypot(x, y) if shape.form == "circle" else x + y
-    return np.maximum(x + y / 2 if shape.form == "hexagon" else x, y)
+        return direction / (np.sqrt(x * x + y * y) if shape.form == "circle" else x + y)
+    return direction / np.maximum(x + y / 2 if shape.form == "hexagon" else x, y)
+
+
+def _label_centres(controls: Points, half: complex) -> Points:
+    """A label touches its curve with a corner, or with a side where the curve is level or upright."""
+    tangent = _bezier(controls, _PLACES + 0.01) - _bezier(controls, _PLACES - 0.01)
+    normal = tangent * np.where(_IS_SWAPPED, -1j, 1j)
+    x, y = (np.sign(part) * (abs(part) > 0.05 * abs(normal)) for part in (normal.real, normal.imag))
+    return _bezier(controls, _PLACES) + x * (half.real + _LABEL_GAP) + 1j * y * (half.imag + _LABEL_GAP)
 
 
 class _Router:
-    def __init__(self, shapes: Mapping[str, Shape], centres: Mapping[str, complex]) -> None:
-        self._shapes, self._centres = shapes, centres
-        self.routes: dict[Arrow, Route] = {}
-        self._lines: dict[Arrow | None, Points] = {}
-        self._labels: dict[Arrow, tuple[complex, complex]] = {}
+    """Its lines are the arrows, then the initial arrow, then the states' outlines."""
 
-    def choose_way(self, arrow: Arrow, is_two_way: bool) -> None:
-        ways = list(self._ways(arrow))
-        curves = np.array([way.at(_SAMPLES) for way in ways])
-        is_loop = arrow.source == arrow.target
-        plainness = np.arange(len(ways)) / 4 if is_loop else np.array([abs(way.angle) / 12 for way in ways]) ** 1.3
-        plainness[0] += 2 * (is_two_way and not is_loop)  # a pair looks best if both bend
-        cost = self._clashes(curves, arrow, arrow[:2], 3 * _CLOSE if is_loop else _CLOSE) + plainness
-        way = self.routes[arrow] = ways[int(cost.argmin())]
-        self._lines[arrow] = way.at(np.linspace(0, 1, 20 + int(abs(np.diff(way.controls)).sum() / 3)))
+    def __init__(self, figure: Figure, shapes: Mapping[str, Shape], centres: Mapping[str, complex]) -> None:
+        self._figure, self._shapes, self._centres = figure, shapes, centres
+        self._start = start = len(figure.arrows)
+        outlines = {name: line for line, name in enumerate(shapes, start + 1)}
+        count = start + 1 + len(shapes)
+        self._controls = [self._ways(arrow) for arrow in figure.arrows]
+        lines = np.zeros((count, len(_BENDS), len(_SAMPLES)), complex)
+        self._spots = spots = np.zeros((count, len(_BENDS), len(_PLACES)), complex)
+        self._halves = halves = np.zeros(count, complex)
+        self._plain = plain = np.zeros(spots.shape)
+        self._ends = ends = np.full((count, 2), -1, np.int64)
+        pairs = {arrow[:2] for arrow in figure.arrows}
+        for line, (arrow, controls) in enumerate(zip(figure.arrows, self._controls, strict=True)):
+            halves[line] = label_size(arrow.lines) / 2
+            lines[line], spots[line] = _bezier(controls, _SAMPLES), _label_centres(controls, halves[line])
+            plain[line] = _plainness(arrow, is_two_way=(arrow.target, arrow.source) in pairs)
+            ends[line] = outlines[arrow.source], outlines[arrow.target]
+        outward = unit(_STARTS)[:, None]
+        lines[start] = centres[figure.initial] + _border(shapes[figure.initial], outward)
+        lines[start] += outward * START_LENGTH * _SAMPLES
+        plain[start], ends[start] = np.arange(len(_STARTS))[:, None] / 2, outlines[figure.initial]
+        turn = unit(360 * _SAMPLES)
+        for name, shape in shapes.items():
+            lines[outlines[name]] = centres[name] + _border(
+                shape, turn.real * shape.width + 1j * turn.imag * shape.height
+            )
+        self._lines = lines = lines.round(3)  # so that every machine compares the same numbers
+        low, high = (pick(lines.real, axis=2) + 1j * pick(lines.imag, axis=2) for pick in (np.min, np.max))
+        bounds = np.stack([(low + high) / 2, (high - low) / 2], axis=2)
+        self._chosen = np.zeros((count, 2), np.int64)
+        self._chosen[: start + 1, 0] = -1
+        self._blame = np.zeros(count)
+        self._tables = lines, bounds, spots.round(3), halves, plain, ends, self._chosen, self._blame
 
-    def choose_start(self, state: str) -> int:
-        shape, centre = self._shapes[state], self._centres[state]
-        tails = [_border(shape, centre, unit(a)) + unit(a) * START_LENGTH * _SAMPLES for a in _DIRECTIONS]
-        best = int(self._clashes(np.array(tails), None, (state,), 2 * _CLOSE).argmin())
-        self._lines[None] = tails[best]
-        return _DIRECTIONS[best]
+    def choose(self, line: int, way: int = -1) -> float:
+        return choose(*self._tables, line, way, -1)
 
-    def choose_label(self, arrow: Arrow) -> None:
-        way = self.routes[arrow]
-        trials = [way._replace(place=place, is_swapped=side) for place in _PLACES for side in (False, True)]
-        centres, half = np.array([trial.label_centre for trial in trials]), way.half_label
+    def cost(self, line: int) -> float:
+        return choose(*self._tables, line, *self._chosen[line])
 
-        def gaps(points: Points, halves: Any = 0j) -> Any:
-            apart, room = centres[:, None] - points, half + halves
-            return np.hypot(np.maximum(abs(apart.real) - room.real, 0), np.maximum(abs(apart.imag) - room.imag, 0))
+    def repair(self, line: int) -> None:
+        """Tries each of its ways, while the arrows that it then troubles most find new ones."""
+        for way in range(len(_BENDS)):
+            if (before := self.cost(line)) < CROSSING:
+                return
+            kept = self._chosen.copy()
+            gain = before - self.choose(line, way)
+            self.cost(line)
+            if self._blame[self._start + 1 :].max() < FAULT:
+                blame = self._blame[: self._start + 1]
+                for other in [*(k for k in np.argsort(-blame, kind="stable")[:3] if blame[k] >= CROSSING), line]:
+                    gain += self.cost(other) - self.choose(other)
+            if gain < 1e-6:
+                self._chosen[:] = kept
 
-        grid = np.linspace(-1, 1, 5)
-        boxes = centres[:, None] + (grid[:, None] * half.real + 1j * grid * half.imag).ravel()
-        labels = np.array([box for other, box in self._labels.items() if other != arrow], complex).reshape(-1, 2)
-        to_lines = gaps(self._others(arrow, boxes, 15)).min(axis=1, initial=15)
-        cost = (
-            np.array([4 * abs(trial.place - 0.5) + 0.1 * (trial.is_swapped != (way.angle < 0)) for trial in trials])
-            + 100 * self._covered(boxes, (), 0)
-            + 12 * (gaps(labels[:, 0], labels[:, 1]) < 3).sum(axis=1)
-            + 10 * (to_lines < 1)
-            + 3 * (gaps(self._lines[arrow]).min(axis=1) < 0.5)
-            + 3 * (gaps(np.array([way.at(0.99)])).min(axis=1) < 4)  # on its arrowhead
-            + 0.5 * ~_within(centres, np.array(list(self._centres.values())), 75)
-            + (15 - to_lines) / 4  # the nearer another arrow, the less clear whose label it is
-        )
-        best = self.routes[arrow] = trials[int(cost.argmin())]
-        self._labels[arrow] = best.label_centre, half
+    def drawing(self) -> Drawing:
+        routes, corners = [], []
+        for line, arrow in enumerate(self._figure.arrows):
+            way, spot = self._chosen[line]
+            angle = int((_DIRECTIONS if arrow.source == arrow.target else _BENDS)[way])
+            label = float(_PLACES[spot]), bool(_IS_SWAPPED[spot]), complex(self._spots[line, way, spot])
+            routes.append(Route(arrow, angle, self._controls[line][:, way, 0], *label))
+            corners += [label[2] - self._halves[line], label[2] + self._halves[line]]
+        lines = self._lines[np.arange(len(self._lines)), self._chosen[:, 0]]
+        points = np.append(lines, corners)
+        bounds = complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
+        cost, worst = 0.0, 0.0
+        for line in range(self._start + 1):
+            cost += self.cost(line) - math.fsum(self._blame[: self._start + 1]) / 2  # two arrows share that
+            worst = max(worst, self._blame.max())
+        start = int(_STARTS[self._chosen[self._start, 0]]), complex(lines[self._start, 0])
+        return Drawing(self._shapes, self._centres, routes, *start, bounds, cost, worst >= FAULT)
 
-    def _ways(self, arrow: Arrow) -> Iterator[Route]:
-        tail, head = ((self._shapes[state], self._centres[state]) for state in arrow[:2])
-        is_loop = arrow.source == arrow.target
-        for angle in (*_DIRECTIONS[1:], _DIRECTIONS[0]) if is_loop else _BENDS:
-            if is_loop:
-                leaving, entering = unit(angle + LOOP_SPREAD), unit(angle - LOOP_SPREAD)
-            else:
-                ahead = (head[1] - tail[1]) / abs(head[1] - tail[1])
-                leaving, entering = ahead * unit(angle), -ahead * unit(-angle)
-            first, last = _border(*tail, leaving), _border(*head, entering)
-            reach = LOOP_REACH if is_loop else _REACH * abs(last - first)
-            yield Route(arrow, angle, (first, first + reach * leaving, last + reach * entering, last))
-
-    def _clashes(self, curves: Points, arrow: Arrow | None, ends: tuple[str, ...], close: float) -> Any:
-        """For each curve: roughly its crossings, the more where it runs beside a line or through a state."""
-        from scipy.spatial import KDTree
-
-        others = self._others(arrow, curves, close)
-        tree = KDTree(np.column_stack([others.real, others.imag]))
-        distances = tree.query(np.stack([curves.real, curves.imag], axis=-1), distance_upper_bound=close)[0]
-        step = abs(np.diff(curves, axis=1)).mean(axis=1)
-        beside = np.maximum(1 - distances / close, 0).sum(axis=1) * step / close
-        return 3 * beside + 1000 * self._covered(curves, ends, _CLEARANCE)
-
-    def _others(self, arrow: Arrow | None, near: Points, margin: float) -> Points:
-        """The points of the other lines that are not far from some points."""
-        points = np.concatenate([np.empty(0, complex), *(line for key, line in self._lines.items() if key != arrow)])
-        return points[_within(points, near, margin)]
-
-    def _covered(self, points: Points, exempt: tuple[str, ...], margin: float) -> Any:
-        """For each row, the share of its points that lie on a state."""
-        covered = np.zeros(points.shape, dtype=bool)
-        largest = max(max(shape.width, shape.height) for shape in self._shapes.values())
-        is_near = _within(np.array(list(self._centres.values())), points, largest / 2 + margin)
-        for state, near in zip(self._centres, is_near, strict=True):
-            if near and state not in exempt:
-                covered |= _gauge(self._shapes[state], points - self._centres[state], margin) < 1
-        return covered.mean(axis=1)
+    def _ways(self, arrow: Arrow) -> Points:
+        """The four control points, for each bend or for each direction of a loop."""
+        tail, head = self._centres[arrow.source], self._centres[arrow.target]
+        if is_loop := arrow.source == arrow.target:
+            leaving, entering = unit(_DIRECTIONS + LOOP_SPREAD), unit(_DIRECTIONS - LOOP_SPREAD)
+        else:
+            ahead = (head - tail) / abs(head - tail)
+            leaving, entering = ahead * unit(_BENDS), -ahead * unit(-_BENDS)
+        first = tail + _border(self._shapes[arrow.source], leaving)
+        last = head + _border(self._shapes[arrow.target], entering)
+        reach = LOOP_REACH if is_loop else _REACH * abs(last - first)
+        return np.array([first, first + reach * leaving, last + reach * entering, last])[:, :, None]
 
 
-def _within(points: Points, cloud: Points, margin: float) -> Any:
-    across = (points.real > cloud.real.min() - margin) & (points.real < cloud.real.max() + margin)
-    return across & (points.imag > cloud.imag.min() - margin) & (points.imag < cloud.imag.max() + margin)
+def _plainness(arrow: Arrow, is_two_way: bool) -> Any:
+    """The cost of each way and spot in itself: straight is best, with the label halfway and outside any bend."""
+    if arrow.source == arrow.target:
+        of_way, is_outside = np.arange(len(_BENDS)) / 4, ~_IS_SWAPPED
+    else:
+        # A pair looks best if both bend a little. A slight bend in a single arrow looks like a slip.
+        of_way = abs(abs(_BENDS) - 12) / 6 + (_BENDS < 0) / 2 if is_two_way else abs(_BENDS) / 8 + 2.0 * (_BENDS != 0)
+        is_outside = (_BENDS[:, None] < 0) == _IS_SWAPPED
+    return of_way[:, None] + 4 * abs(_PLACES - 0.5) + 0.2 * ~is_outside

@@ -4,6 +4,7 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from relc.compiler.graphs.regeneration import Kind
@@ -54,10 +55,11 @@ class Sample(NamedTuple):
 
 def shapes_of(figure: Figure) -> dict[str, Shape]:
     """States of one condition get one size."""
-    fitted = {node.name: _fitted(node, 14, 3) for node in figure.nodes}
+    has_dots = _has_dots(figure)
+    fitted = {node.name: _fitted(node, has_dots, 14, 3) for node in figure.nodes}
     circles = [node for node in figure.nodes if fitted[node.name].form == "circle"]
     if any(fitted[node.name].width > _LARGE_CIRCLE for node in circles):
-        narrow = {node.name: _fitted(node, 8, 2.5) for node in circles}
+        narrow = {node.name: _fitted(node, has_dots, 8, 2.5) for node in circles}
         diameter = max(min(shape.width, fitted[name].width) for name, shape in narrow.items())
         fitted |= {name: shape for name, shape in narrow.items() if fitted[name].width > diameter}
     sizes: dict[str, tuple[float, float]] = {}
@@ -75,7 +77,7 @@ def samples_of(figure: Figure) -> Iterator[Sample]:
             yield Sample(Shape(condition, "", (), 17 if form == "circle" else 26, 17), condition)
     yield Sample(None, "initial state")
     for kind, meaning in _MEANINGS.items():
-        if kind in kinds:
+        if kind in kinds and _has_dots(figure):
             outline = OUTLINES.get(kind, "")
             yield Sample(Shape(OTHER if outline else "", outline, (DOT,) * (kind in _DOTTED), 26, 17), meaning)
 
@@ -90,7 +92,7 @@ def text_width(text: str) -> float:
             return 1.0
         return 0.64 if letter.islower() or letter.isdigit() else 0.78
 
-    return POINTS * sum(map(ems, text))
+    return POINTS * math.fsum(map(ems, text))
 
 
 def wrapped(text: str, width: int) -> list[str]:
@@ -103,10 +105,22 @@ def label_lines(lines: Sequence[str]) -> list[str]:
     return [part for line in lines for part in wrapped(line, 28)]
 
 
-def _fitted(node: Node, characters: int, aspect: float) -> Shape:
+@lru_cache(1024)
+def label_size(lines: tuple[str, ...]) -> complex:
+    """Its width, and i times its height."""
+    shown = label_lines(lines)
+    return complex(max(map(text_width, shown)), LINE * len(shown) - 2)
+
+
+def _has_dots(figure: Figure) -> bool:
+    """Dots say nothing if every state has one."""
+    return any(node.kind is not Kind.REGENERATIVE for node in figure.nodes)
+
+
+def _fitted(node: Node, has_dots: bool, characters: int, aspect: float) -> Shape:
     """Lines have room for so many characters, or in a long description for `aspect` times their number."""
     holds = [f"hold {', '.join(node.holds)}"] if node.holds else []
-    heading = f"{DOT} {node.name}" if node.kind in _DOTTED else node.name
+    heading = f"{DOT} {node.name}" if has_dots and node.kind in _DOTTED else node.name
     width = max(characters, round(math.sqrt(aspect * len(node.description))))
     lines = (heading, *wrapped(node.description, width), *holds)
     return Shape(node.condition, OUTLINES.get(node.kind, ""), lines, *_size(lines, LOOKS[node.condition][0]))

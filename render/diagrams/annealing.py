@@ -1,0 +1,234 @@
+"""Simulated annealing of the states' places on a grid, after Davidson and Harel (1996).
+
+A place is a complex number, in points, with rows running down the page. A link stands for the one or two arrows between
+two states; it is straight, or bent into three pieces. Costs are in units of a link one cell long.
+
+The loops use only arithmetic that IEEE 754 rounds exactly, and random numbers of their own, so that every machine takes
+the same steps.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relc.runtime.chains.jit import compiled
+
+Points = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+
+# The columns of `traits`. A state moves when its leader does: across by SIDE times as much, so -1 is a mirror image.
+LEADER, SIDE, DEPTH, IS_FAILED = range(4)
+PINNED = -1  # as a leader
+# The columns of `links`
+FIRST, SECOND, ARROWS, LEVEL_LENGTH, BEND = range(5)
+
+CROSSING = 24.0  # a reader would rather follow many long arrows
+_GRAZE = 26.0  # above a crossing, which could otherwise hide beneath a state
+_CLEARANCE = 9.0  # points between a state and a link, for each of its arrows
+_SHARP_ANGLE = 9.0
+_BEND, _BULGE = 2.0, 0.09  # the cost of each of three degrees of bend, and its height as a share of the link
+_SLANT, _BACKWARD = 0.45, 0.25
+_BEFORE_INITIAL, _FAILED_INSIDE, _AWAY_FROM_HOME = 1.5, 0.4, 3.0
+_OVERFLOW = 60.0  # for a drawing twice as large as its frame
+_TRIES = 6  # for one choice of states, whose present cost is then known
+
+
+@compiled()
+def anneal(
+    at: Points,
+    homes: Points,
+    halves: Points,
+    traits: Integers,
+    links: Integers,
+    grid: Points,
+    scratch: Integers,
+    seed: int,
+    rounds: int,
+    heat: float,
+    is_rough: int,
+) -> float:
+    """Improves `at` and the links' bends, and returns their cost. A rough run looks at no crossing, angle or graze.
+
+    `homes` are where the states would like to stay, if any; `halves` are half their sizes. `grid` holds the size of a
+    cell and that of the frame. `scratch` has two rows, with room for the states and for the links.
+    """
+    count, cell = len(at), grid[0]
+    moving, touched = scratch[0], scratch[1]
+    for done in range(rounds + 1):
+        left = 1 - done / rounds
+        temperature = heat * left * left * left + 0.1 * left
+        seed = _next(seed)
+        state, kind = (seed >> 8) % count, seed % 32
+        seed = _next(seed)
+        other, link = (seed >> 8) % count, (seed >> 8) % max(len(links), 1)
+        is_bend, is_swap = kind < 2 and len(links) > 0, 2 <= kind < 10
+        for k in range(count):
+            leader = traits[k, LEADER]
+            moving[k] = 0
+            if leader != PINNED and not is_bend:
+                moving[k] = leader == traits[state, LEADER]
+                if is_swap and leader == traits[other, LEADER]:
+                    moving[k] = -1
+                elif kind == 10:  # open or close a gap
+                    apart = at[leader] - at[state]
+                    moving[k] = (apart.real if seed & 1 else apart.imag) >= 0
+                elif 10 < kind < 17 and len(links) > 0:  # both ends of a link
+                    moving[k] = leader in (traits[links[link, FIRST], LEADER], traits[links[link, SECOND], LEADER])
+            if done == rounds:  # the last round only adds up the whole cost
+                moving[k] = 1
+        for k in range(len(links)):
+            touched[k] = (moving[links[k, FIRST]] | moving[links[k, SECOND]]) != 0 or (is_bend and k == link)
+
+        cost = math.inf
+        for attempt in range(2 if is_swap else _TRIES + 1):  # the first changes nothing
+            seed = _next(seed)
+            chance = (seed >> 12) / 2**19
+            limit = cost + 4 * temperature * chance * chance * chance
+            step, bend = 0j, 0
+            if attempt and is_bend:
+                bend = seed % 7 - 3 - links[link, BEND] if attempt > 1 else -links[link, BEND]
+            elif attempt and is_swap:
+                step = at[other] - at[state]
+            elif attempt:
+                seed = _next(seed)
+                reach = 1 + seed % 3
+                columns, rows = (seed >> 4) % (4 * reach + 1) - 2 * reach, (seed >> 16) % (2 * reach + 1) - reach
+                step = complex(columns * cell.real / 2, rows * cell.imag)
+                if attempt == 1 and kind > 24 and traits[other, LEADER] != PINNED:  # far off, beside another state
+                    step += at[other] - at[state]
+            for direction in (1, -1):  # there, and back if it is no good
+                for k in range(count):
+                    if moving[k]:
+                        at[k] += direction * moving[k] * complex(traits[k, SIDE] * step.real, step.imag)
+                if bend:
+                    links[link, BEND] += direction * bend
+                if direction == 1:
+                    trial = _cost_of_places(at, homes, traits, links, grid, moving, touched)
+                    if trial <= limit and not is_rough:
+                        trial += _cost_of_clashes(at, halves, links, moving, touched, limit - trial)
+                    if trial <= limit:
+                        cost = trial
+                        break
+            if done == rounds:
+                break
+    return cost
+
+
+@compiled()
+def _next(seed: int) -> int:
+    """Park and Miller's generator."""
+    return seed * 48271 % 2147483647
+
+
+@compiled()
+def _cost_of_places(
+    at: Points, homes: Points, traits: Integers, links: Integers, grid: Points, moving: Integers, touched: Integers
+) -> float:
+    """Of the whole drawing's form, and of the touched links' lengths. No two states may share a cell."""
+    cell, frame = grid[0], grid[1]
+    across, down = 1 / cell.real, 1 / cell.imag
+    left, right, top, bottom, middle = math.inf, -math.inf, math.inf, -math.inf, 0j
+    for k in range(len(at)):
+        place = at[k]
+        if moving[k] and traits[k, LEADER] != PINNED:
+            for j in range(len(at)):
+                if (abs(at[j].real - place.real) < cell.real) & (abs(at[j].imag - place.imag) < cell.imag) & (j != k):
+                    return math.inf
+        left, right = min(left, place.real), max(right, place.real)
+        top, bottom = min(top, place.imag), max(bottom, place.imag)
+        middle += place
+    middle *= 1 / len(at)
+    width, height = right - left + cell.real, bottom - top + cell.imag
+    cost = 0.5 * (width * across + height * down)
+    cost += _OVERFLOW * (max(width / frame.real - 1, 0) + max(height / frame.imag - 1, 0))
+    wide, tall = 1 / frame.real, 1 / frame.imag
+    for k in range(len(at)):
+        place = at[k]
+        x, y = (place.real - middle.real) * wide, (place.imag - middle.imag) * tall
+        cost += 2 * (x * x + y * y)
+        if traits[k, DEPTH] == 0:
+            cost += _BEFORE_INITIAL * (
+                abs(traits[k, SIDE]) * (place.real - left) * across + 2 * (place.imag - top) * down
+            )
+        if traits[k, IS_FAILED]:
+            inside = min(min(place.real - left, right - place.real) * across, (bottom - place.imag) * down)
+            cost += _FAILED_INSIDE * min(inside, (place.imag - top) * down + 0.5)
+        if len(homes) and place != homes[k]:
+            cost += _AWAY_FROM_HOME
+    for k in range(len(links)):
+        if touched[k]:
+            apart = at[links[k, SECOND]] - at[links[k, FIRST]]
+            x, y = apart.real * across, apart.imag * down
+            square, bend = x * x + y * y, abs(links[k, BEND])
+            cost += (0.7 + 0.3 * links[k, ARROWS]) * (math.sqrt(square) + 0.2 * min(square, 4 * math.sqrt(square)))
+            cost += _BEND * (bend + (bend > 0)) + _SLANT * (x != 0 and y != 0)
+            if y == 0:
+                cost += 4 * max(links[k, LEVEL_LENGTH] - abs(apart.real), 0) * across
+            if traits[links[k, SECOND], DEPTH] > traits[links[k, FIRST], DEPTH]:  # failures lead down and to the right
+                cost += _BACKWARD * (2 * (y < 0) + (x < 0 and y <= 0))
+    return cost
+
+
+@compiled()
+def _cost_of_clashes(
+    at: Points, halves: Points, links: Integers, moving: Integers, touched: Integers, limit: float
+) -> float:
+    """Of the grazes, crossings and sharp angles in which something has moved. It stops counting at the limit."""
+    cost = 0.0
+    for k in range(len(links)):
+        first, second, bend = links[k, FIRST], links[k, SECOND], links[k, BEND]
+        margin = _CLEARANCE * links[k, ARROWS]
+        for piece in range(3 if bend else 1):
+            a, b = _corner(at[first], at[second], bend, piece), _corner(at[first], at[second], bend, piece + 1)
+            middle, along = (a + b) * 0.5, b - a
+            for state in range(len(at)):
+                if touched[k] or moving[state]:
+                    apart, half = at[state] - middle, halves[state]
+                    x, y = half.real + margin, half.imag + margin
+                    is_near = (abs(apart.real) < x + abs(along.real) / 2) & (abs(apart.imag) < y + abs(along.imag) / 2)
+                    if is_near and state != first and state != second:
+                        reach = 0.9 * (x * abs(along.imag) + y * abs(along.real))  # few states fill their corners
+                        aside = abs(_cross(along, apart))
+                        if aside < reach:
+                            cost += _GRAZE * min(1.3, 0.3 + 4 * (1 - aside / reach))
+            if not touched[k]:
+                continue
+            for j in range(len(links)):
+                if touched[j] and j >= k:
+                    continue
+                third, fourth, turn = links[j, FIRST], links[j, SECOND], links[j, BEND]
+                for part in range(3 if turn else 1):
+                    c, d = _corner(at[third], at[fourth], turn, part), _corner(at[third], at[fourth], turn, part + 1)
+                    if (a == c) | (a == d) | (b == c) | (b == d):
+                        other = d - c if a == c or b == d else c - d
+                        cosine = _dot(along, other) / math.sqrt(_dot(along, along) * _dot(other, other))
+                        roomy = 0.94 - 0.07 * (links[k, ARROWS] + links[j, ARROWS])  # 37 degrees for single arrows
+                        sharpness = max(cosine - roomy, 0) / (1 - roomy)
+                        cost += _SHARP_ANGLE * sharpness * sharpness + 0.1 * (1 + cosine)
+                    elif (_cross(along, c - a) * _cross(along, d - a) < 0) & (
+                        _cross(d - c, a - c) * _cross(d - c, b - c) < 0
+                    ):
+                        cost += CROSSING * links[k, ARROWS] * links[j, ARROWS]
+            if cost > limit:
+                return math.inf
+    return cost
+
+
+@compiled()
+def _corner(start: complex, end: complex, bend: int, number: int) -> complex:
+    if number == 0:
+        return start
+    if number == 3 or not bend:
+        return end
+    return start + (end - start) * complex(0.5 * number - 0.25, _BULGE * bend)
+
+
+@compiled()
+def _cross(a: complex, b: complex) -> float:
+    return a.real * b.imag - a.imag * b.real
+
+
+@compiled()
+def _dot(a: complex, b: complex) -> float:
+    return a.real * b.real + a.imag * b.imag
