@@ -1,6 +1,7 @@
 """Runs jobs in child processes, which unlike threads can be stopped in the middle of a large solve."""
 
 import asyncio
+import gc
 import os
 import pickle
 import queue
@@ -146,6 +147,7 @@ def serve() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
+    gc.set_threshold(200_000)  # as in cli.py: it saves a third of the time of reading a model
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     assignments: queue.SimpleQueue[_Assignment] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(assignments, answers), daemon=True).start()

@@ -5,7 +5,7 @@ import { edit, input, load, paint, setColours, showProblems } from "./editor.js"
 import { element, find, notes, worded } from "./elements.js";
 import { fields, showParameters } from "./parameters.js";
 
-const TYPING_PAUSE = 120; // ms without a key, before the text is saved and solved
+const TYPING_PAUSE = 80; // ms without a key, before the text is saved and solved
 const socket = new WebSocket(new URL("socket", location).href.replace("http", "ws"));
 const toast = find("#download");
 let serial = 0; // it counts changes
@@ -33,7 +33,8 @@ const panes = {
 };
 
 function change() {
-  const stale = Object.keys(panes).filter((name) => name !== "diagram" || isReshapable || input.value !== sent);
+  const redraws = isReshapable || input.value !== sent || find("#diagram.old:not(.busy)");
+  const stale = Object.keys(panes).filter((name) => name !== "diagram" || redraws);
   pause = clearTimeout(pause);
   sent = input.value;
   socket.send(JSON.stringify({ serial: ++serial, version, text: sent, fields: Object.fromEntries(fields), panes: stale }));
