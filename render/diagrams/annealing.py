@@ -30,7 +30,7 @@ _SHARP_ANGLE = 9.0
 _BEND, _BULGE = 2.0, 0.09  # the cost of each of three degrees of bend, and its height as a share of the link
 _SLANT, _BACKWARD = 0.45, 0.25
 _BEFORE_INITIAL, _FAILED_INSIDE, _AWAY_FROM_HOME = 1.5, 0.4, 3.0
-_OVERFLOW = 60.0  # for a drawing twice as large as its frame
+_OVERFLOW = 8.0  # for each state of a drawing twice as large as its frame
 _TRIES = 6  # for one choice of states, whose present cost is then known
 
 
@@ -51,18 +51,19 @@ def anneal(
     """Improves `at` and the links' bends, and returns their cost. A rough run looks at no crossing, angle or graze.
 
     `homes` are where the states would like to stay, if any; `halves` are half their sizes. `grid` holds the size of a
-    cell and that of the frame. `scratch` has two rows, with room for the states and for the links.
+    cell and that of the frame. `scratch` has three rows, with room for the states and for the links.
     """
     count, cell = len(at), grid[0]
     moving, touched = scratch[0], scratch[1]
     for done in range(rounds + 1):
-        left = 1 - done / rounds
-        temperature = heat * left * left * left + 0.1 * left
+        left = 1 - done / (rounds + 1)
+        temperature = heat * left * left
         seed = _next(seed)
         state, kind = (seed >> 8) % count, seed % 32
         seed = _next(seed)
         other, link = (seed >> 8) % count, (seed >> 8) % max(len(links), 1)
         is_bend, is_swap = kind < 2 and len(links) > 0, 2 <= kind < 10
+        number = 0
         for k in range(count):
             leader = traits[k, LEADER]
             moving[k] = 0
@@ -77,6 +78,9 @@ def anneal(
                     moving[k] = leader in (traits[links[link, FIRST], LEADER], traits[links[link, SECOND], LEADER])
             if done == rounds:  # the last round only adds up the whole cost
                 moving[k] = 1
+            scratch[2, number] = k
+            number += moving[k] != 0
+        moved = scratch[2, :number]
         for k in range(len(links)):
             touched[k] = (moving[links[k, FIRST]] | moving[links[k, SECOND]]) != 0 or (is_bend and k == link)
 
@@ -98,15 +102,14 @@ def anneal(
                 if attempt == 1 and kind > 24 and traits[other, LEADER] != PINNED:  # far off, beside another state
                     step += at[other] - at[state]
             for direction in (1, -1):  # there, and back if it is no good
-                for k in range(count):
-                    if moving[k]:
-                        at[k] += direction * moving[k] * complex(traits[k, SIDE] * step.real, step.imag)
+                for k in moved:
+                    at[k] += direction * moving[k] * complex(traits[k, SIDE] * step.real, step.imag)
                 if bend:
                     links[link, BEND] += direction * bend
                 if direction == 1:
-                    trial = _cost_of_places(at, homes, traits, links, grid, moving, touched)
+                    trial = _cost_of_places(at, homes, traits, links, grid, moved, touched)
                     if trial <= limit and not is_rough:
-                        trial += _cost_of_clashes(at, halves, links, moving, touched, limit - trial)
+                        trial += _cost_of_clashes(at, halves, links, moved, touched, limit - trial)
                     if trial <= limit:
                         cost = trial
                         break
@@ -123,25 +126,32 @@ def _next(seed: int) -> int:
 
 @compiled()
 def _cost_of_places(
-    at: Points, homes: Points, traits: Integers, links: Integers, grid: Points, moving: Integers, touched: Integers
+    at: Points, homes: Points, traits: Integers, links: Integers, grid: Points, moved: Integers, touched: Integers
 ) -> float:
     """Of the whole drawing's form, and of the touched links' lengths. No two states may share a cell."""
     cell, frame = grid[0], grid[1]
+    for k in moved:
+        sharing = 0
+        for place in at:
+            sharing += (abs(at[k].real - place.real) < cell.real) & (abs(at[k].imag - place.imag) < cell.imag)
+        if sharing > 1 and traits[k, LEADER] != PINNED:
+            return math.inf
     across, down = 1 / cell.real, 1 / cell.imag
     left, right, top, bottom, middle = math.inf, -math.inf, math.inf, -math.inf, 0j
-    for k in range(len(at)):
-        place = at[k]
-        if moving[k] and traits[k, LEADER] != PINNED:
-            for j in range(len(at)):
-                if (abs(at[j].real - place.real) < cell.real) & (abs(at[j].imag - place.imag) < cell.imag) & (j != k):
-                    return math.inf
+    for place in at:
         left, right = min(left, place.real), max(right, place.real)
         top, bottom = min(top, place.imag), max(bottom, place.imag)
         middle += place
     middle *= 1 / len(at)
+    bulge = 0.0
+    for k in range(len(links)):
+        if links[k, BEND]:
+            first, second = at[links[k, FIRST]], at[links[k, SECOND]]
+            crest = (first.real + second.real) / 2 - 1.2 * _BULGE * links[k, BEND] * (second.imag - first.imag)
+            bulge = max(bulge, max(left - crest, crest - right) - cell.real / 2)
     width, height = right - left + cell.real, bottom - top + cell.imag
-    cost = 0.5 * (width * across + height * down)
-    cost += _OVERFLOW * (max(width / frame.real - 1, 0) + max(height / frame.imag - 1, 0))
+    cost = 0.4 * width * across + 0.8 * height * down
+    cost += _OVERFLOW * len(at) * (max((width + bulge) / frame.real - 1, 0) + max(height / frame.imag - 1, 0))
     wide, tall = 1 / frame.real, 1 / frame.imag
     for k in range(len(at)):
         place = at[k]
@@ -172,7 +182,7 @@ def _cost_of_places(
 
 @compiled()
 def _cost_of_clashes(
-    at: Points, halves: Points, links: Integers, moving: Integers, touched: Integers, limit: float
+    at: Points, halves: Points, links: Integers, moved: Integers, touched: Integers, limit: float
 ) -> float:
     """Of the grazes, crossings and sharp angles in which something has moved. It stops counting at the limit."""
     cost = 0.0
@@ -182,24 +192,22 @@ def _cost_of_clashes(
         for piece in range(3 if bend else 1):
             a, b = _corner(at[first], at[second], bend, piece), _corner(at[first], at[second], bend, piece + 1)
             middle, along = (a + b) * 0.5, b - a
-            for state in range(len(at)):
-                if touched[k] or moving[state]:
-                    apart, half = at[state] - middle, halves[state]
-                    x, y = half.real + margin, half.imag + margin
-                    is_near = (abs(apart.real) < x + abs(along.real) / 2) & (abs(apart.imag) < y + abs(along.imag) / 2)
-                    if is_near and state != first and state != second:
-                        reach = 0.9 * (x * abs(along.imag) + y * abs(along.real))  # few states fill their corners
-                        aside = abs(_cross(along, apart))
-                        if aside < reach:
-                            cost += _GRAZE * min(1.3, 0.3 + 4 * (1 - aside / reach))
-            if not touched[k]:
-                continue
-            for j in range(len(links)):
+            for number in range(len(at) if touched[k] else len(moved)):
+                state = number if touched[k] else moved[number]
+                apart, x, y = at[state] - middle, halves[state].real + margin, halves[state].imag + margin
+                is_near = (abs(apart.real) < x + abs(along.real) / 2) & (abs(apart.imag) < y + abs(along.imag) / 2)
+                if is_near & (state != first) & (state != second):
+                    reach = 0.9 * (x * abs(along.imag) + y * abs(along.real))  # few states fill their corners
+                    depth = 1 - abs(_cross(along, apart)) / reach
+                    cost += _GRAZE * min(1.3, 0.3 + 4 * depth) * (depth > 0)
+            for j in range(len(links) if touched[k] else 0):
                 if touched[j] and j >= k:
                     continue
-                third, fourth, turn = links[j, FIRST], links[j, SECOND], links[j, BEND]
+                tail, head, turn = at[links[j, FIRST]], at[links[j, SECOND]], links[j, BEND]
+                if (turn == 0) & (_cross(along, tail - a) * _cross(along, head - a) > 0):
+                    continue
                 for part in range(3 if turn else 1):
-                    c, d = _corner(at[third], at[fourth], turn, part), _corner(at[third], at[fourth], turn, part + 1)
+                    c, d = _corner(tail, head, turn, part), _corner(tail, head, turn, part + 1)
                     if (a == c) | (a == d) | (b == c) | (b == d):
                         other = d - c if a == c or b == d else c - d
                         cosine = _dot(along, other) / math.sqrt(_dot(along, along) * _dot(other, other))

@@ -36,13 +36,14 @@ def choose(
 ) -> float:
     """Puts a line's cheapest way and spot in `chosen`, and returns their cost. It tries all where `only_` is -1.
 
-    `lines`, `bounds` (a centre and half a size), `spots` and `plain` (the cost with nothing near) go by line and way.
+    `lines`, `bounds` (a centre and half a size), `spots` and `plain` (the cost with nothing near) go by line and way;
+    the first two spots are the plainest.
     `halves` are half the labels' sizes, and `ends` the lines of an arrow's two states, or -1 for an outline.
     `blame` gets each other line's share in the cost of the last way and spot tried.
     """
     best = math.inf
     for way in range(lines.shape[1]):
-        if only_way not in (-1, way) or plain[line, way].min() >= best:
+        if 0 <= only_way != way or min(plain[line, way, 0], plain[line, way, 1]) >= best:
             continue
         curve, centre, half = lines[line, way], bounds[line, way, 0], bounds[line, way, 1]
         of_way = 0.0
@@ -58,7 +59,7 @@ def choose(
             of_way += blame[other]
         for spot in range(spots.shape[2]):
             cost, label = of_way + plain[line, way, spot], spots[line, way, spot]
-            if only_spot not in (-1, spot):
+            if 0 <= only_spot != spot:
                 continue
             for other in range(len(lines) if halves[line].real else 0):
                 its = chosen[other, 0]
@@ -66,7 +67,7 @@ def choose(
                     break
                 if other == line:
                     cost += _cost_of_label(label, halves[line], curve, 0.5, 0.0)
-                    cost += 3 * (_gap(label - curve[-1], halves[line]) < 6)  # on its arrowhead
+                    cost += 3 * (_gap(label - curve[len(curve) - 1], halves[line]) < 6)  # on its arrowhead
                 elif its >= 0:
                     share = 0.0
                     if _gap(bounds[other, its, 0] - label, bounds[other, its, 1] + halves[line]) < _ROOMY:
