@@ -1,12 +1,15 @@
-"""The stationary vector of a dense chain, by Grassmann-Taksar-Heyman elimination (Operations Research 33, 1985).
+"""Dense chains, by Grassmann-Taksar-Heyman elimination (Operations Research 33, 1985).
 
 A pivot is the sum of a state's other exits, so nothing is ever subtracted and every entry keeps its digits.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from relc.runtime.arrays import Array
-from relc.runtime.errors import NumericError
+from relc.runtime.errors import Unanswerable
 
 NEGLIGIBLE = 1e-295  # below this a double has begun to lose digits
 OUT_OF_RANGE = "the answer rests on chances below 1e-295, which floating-point numbers cannot hold"
@@ -26,7 +29,7 @@ def stationary_dense(rates: Array) -> Array:
             root_is_trapped = True
         pivots[last] = rates[last, :last].sum()
         if pivots[last] < NEGLIGIBLE:
-            raise NumericError(OUT_OF_RANGE)
+            raise Unanswerable(OUT_OF_RANGE)
         sources, targets = np.flatnonzero(rates[:last, last]), np.flatnonzero(rates[last, :last])
         if len(sources):
             rows, columns = slice(sources[0], sources[-1] + 1), slice(targets[0], targets[-1] + 1)
@@ -34,6 +37,27 @@ def stationary_dense(rates: Array) -> Array:
     weights = np.empty(size)
     weights[order] = _substitute_back(rates, pivots)
     return weights
+
+
+def block_inverse(moves: Any, exits: Any, stay: Callable[[int, Any, Any], Any] | None = None, first: int = 0) -> Any:
+    """The mean times (-Q)^-1 of chains along the last axes, from the moves between their states and their exits.
+
+    `stay` may invert a pivot in its own way, from the state's number, its loop and the sum of its other exits.
+    """
+    half = exits.shape[-1] // 2
+    if half == 0:
+        return (stay(first, moves[..., 0], exits) if stay else 1 / exits)[..., None]
+    out, back = moves[..., :half, half:], moves[..., half:, :half]
+    early = block_inverse(moves[..., :half, :half], exits[..., :half] + out.sum(axis=-1), stay, first)
+    crossing, returning = early @ out, back @ early
+    later_exits = exits[..., half:] + (returning @ exits[..., :half, None])[..., 0]
+    late = block_inverse(moves[..., half:, half:] + back @ crossing, later_exits, stay, first + half)
+    inverse = np.empty(moves.shape, late.dtype)
+    inverse[..., half:, half:] = late
+    inverse[..., :half, half:] = crossing @ late
+    inverse[..., half:, :half] = late @ returning
+    inverse[..., :half, :half] = early + inverse[..., :half, half:] @ returning
+    return inverse
 
 
 def _substitute_back(rates: Array, pivots: Array) -> Array:
