@@ -132,7 +132,7 @@ def test_a_field_takes_a_formula_and_supplies_a_missing_value():
 
 def test_records_are_found_beside_the_file(tmp_path):
     (tmp_path / "t.csv").write_text("time\n1\n2\n3\n")
-    text = UNIT.replace("erlang(k, mean=2)", 'fitted(exp, "t.csv")')
+    text = UNIT.replace("erlang(k, mean=2)", 'fitted(exp, "t.csv", time="time")')
     assert ">0.4444444" in answer(jobs.results, text, path=tmp_path / "m.rel")["shown"]["tables"]  # 2/(2 + 2/0.8)
 
 

@@ -1,4 +1,4 @@
-"""`relc view` as a process, and its page in Chromium. One page serves every test, since its workers are slow to start."""
+"""`relc view` as a process, and its page in Chromium. One page serves every test: its workers are slow to start."""
 
 import re
 import shutil
