@@ -18,7 +18,7 @@ Points = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 
 # The columns of `traits`. A state moves when its leader does: across by SIDE times as much, so -1 is a mirror image.
-LEADER, SIDE, DEPTH, IS_FAILED = range(4)
+LEADER, SIDE, DEPTH, DEGREE, IS_FAILED = range(5)
 PINNED = -1  # as a leader
 # The columns of `links`
 FIRST, SECOND, ARROWS, LEVEL_LENGTH, BEND = range(5)
@@ -63,26 +63,36 @@ def anneal(
         seed = _next(seed)
         other, link = (seed >> 8) % count, (seed >> 8) % max(len(links), 1)
         is_bend, is_swap = kind < 2 and len(links) > 0, 2 <= kind < 10
+        for k in range(count):
+            touched[k] = 0
+        for k in range(len(links) if 10 < kind < 21 else 0):  # its neighbours with fewer links go with it
+            for end in (FIRST, SECOND):
+                near = links[k, end]
+                if links[k, FIRST + SECOND - end] == state and traits[near, DEGREE] <= traits[state, DEGREE]:
+                    seed = _next(seed)
+                    touched[traits[near, LEADER]] = seed % 8 < (7 if kind < 15 else 3)
         number = 0
         for k in range(count):
             leader = traits[k, LEADER]
             moving[k] = 0
             if leader != PINNED and not is_bend:
-                moving[k] = leader == traits[state, LEADER]
+                moving[k] = leader == traits[state, LEADER] or touched[leader]
                 if is_swap and leader == traits[other, LEADER]:
                     moving[k] = -1
                 elif kind == 10:  # open or close a gap
                     apart = at[leader] - at[state]
                     moving[k] = (apart.real if seed & 1 else apart.imag) >= 0
-                elif 10 < kind < 17 and len(links) > 0:  # both ends of a link
-                    moving[k] = leader in (traits[links[link, FIRST], LEADER], traits[links[link, SECOND], LEADER])
             if done == rounds:  # the last round only adds up the whole cost
                 moving[k] = 1
             scratch[2, number] = k
             number += moving[k] != 0
         moved = scratch[2, :number]
+        outer, inner = other, state  # the ends of a link that leaves the moving states
         for k in range(len(links)):
-            touched[k] = (moving[links[k, FIRST]] | moving[links[k, SECOND]]) != 0 or (is_bend and k == link)
+            first, second = links[k, FIRST], links[k, SECOND]
+            touched[k] = (moving[first] | moving[second]) != 0 or (is_bend and k == link)
+            if moving[first] != moving[second] and (k <= link or outer == other):
+                inner, outer = (first, second) if moving[first] else (second, first)
 
         cost = math.inf
         for attempt in range(2 if is_swap else _TRIES + 1):  # the first changes nothing
@@ -99,8 +109,8 @@ def anneal(
                 reach = 1 + seed % 3
                 columns, rows = (seed >> 4) % (4 * reach + 1) - 2 * reach, (seed >> 16) % (2 * reach + 1) - reach
                 step = complex(columns * cell.real / 2, rows * cell.imag)
-                if attempt == 1 and kind > 24 and traits[other, LEADER] != PINNED:  # far off, beside another state
-                    step += at[other] - at[state]
+                if attempt < 3:  # a leap, to beside a state that it is linked with
+                    step += at[outer] - at[inner]
             for direction in (1, -1):  # there, and back if it is no good
                 for k in moved:
                     at[k] += direction * moving[k] * complex(traits[k, SIDE] * step.real, step.imag)
@@ -143,13 +153,15 @@ def _cost_of_places(
         top, bottom = min(top, place.imag), max(bottom, place.imag)
         middle += place
     middle *= 1 / len(at)
-    bulge = 0.0
+    bulge, stretch = 0.0, 1.0
     for k in range(len(links)):
+        first, second = at[links[k, FIRST]], at[links[k, SECOND]]
+        if first.imag == second.imag and links[k, LEVEL_LENGTH] > stretch * abs(second.real - first.real):
+            stretch = links[k, LEVEL_LENGTH] / abs(second.real - first.real)  # one long label widens every column
         if links[k, BEND]:
-            first, second = at[links[k, FIRST]], at[links[k, SECOND]]
             crest = (first.real + second.real) / 2 - 1.2 * _BULGE * links[k, BEND] * (second.imag - first.imag)
             bulge = max(bulge, max(left - crest, crest - right) - cell.real / 2)
-    width, height = right - left + cell.real, bottom - top + cell.imag
+    width, height = stretch * (right - left) + cell.real, bottom - top + cell.imag
     cost = 0.4 * width * across + 0.8 * height * down
     cost += _OVERFLOW * len(at) * (max((width + bulge) / frame.real - 1, 0) + max(height / frame.imag - 1, 0))
     wide, tall = 1 / frame.real, 1 / frame.imag

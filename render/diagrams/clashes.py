@@ -86,19 +86,33 @@ def choose(
 
 @compiled()
 def _cost_of_lines(first: Points, second: Points, is_state: bool) -> float:
-    crossings, nearest, crowding, together = 0, math.inf, 0.0, 0.0
-    for side in range(2):
-        points, line = (second, first) if side else (first, second)
+    crossings, nearest, crowding, together = 0, _ROOMY, 0.0, 0.0
+    for side in range(1 if is_state else 2):  # an outline's points are close enough together to stand for it
+        points, line = (first, second) if side else (second, first)
+        stride = 1e-9
+        for j in range(1, len(line)):
+            stride = max(stride, _dot(line[j] - line[j - 1], line[j] - line[j - 1]))
+        stride, clear = math.sqrt(stride), 0.0
         for i in range(len(points)):
-            point, previous, square = points[i], points[i - 1 if i else 1], math.inf
-            for j in range(1, len(line)):
+            point, previous = points[i], points[i - 1 if i else 1]
+            length = _gap(point - previous, 0j)
+            reach = max(_ROOMY, length)  # a piece of the line that is further off neither crowds nor crosses
+            clear -= length
+            if clear > reach:
+                continue
+            gap, clear, j = _ROOMY, math.inf, 1
+            while j < len(line):
                 along, apart = line[j] - line[j - 1], point - line[j - 1]
-                aside = apart - along * min(max(_dot(apart, along) / (_dot(along, along) + 1e-9), 0), 1)
-                square = min(square, _dot(aside, aside))
-                if i and side and _is_left(along, apart) != _is_left(along, previous - line[j - 1]):
-                    step = point - previous
-                    crossings += _is_left(step, line[j] - point) != _is_left(step, line[j - 1] - point)
-            gap, length = math.sqrt(square), _gap(point - previous, 0j)
+                far = math.sqrt(_dot(apart, apart))
+                skipped = int((far - reach) / stride / 2)
+                clear = min(clear, far - max(skipped, 1) * stride)
+                if skipped < 1:
+                    aside = apart - along * min(max(_dot(apart, along) / (_dot(along, along) + 1e-9), 0), 1)
+                    gap = min(gap, math.sqrt(_dot(aside, aside)))
+                    if i and not side and _is_left(along, apart) != _is_left(along, previous - line[j - 1]):
+                        step = point - previous
+                        crossings += _is_left(step, line[j] - point) != _is_left(step, line[j - 1] - point)
+                j += max(skipped, 1)
             nearest = min(nearest, gap)
             crowding += max(1 - gap / _CLOSE, 0) * min(length, 8)
             together += (gap < _MERGED) * min(length, 12) / 2

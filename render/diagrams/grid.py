@@ -19,7 +19,7 @@ _SPAN = (600, 760)  # of those, for the states; the rest is for arcs and the leg
 TIGHT_GAPS, _EASY_GAPS = (30, 26), (56, 44)  # between neighbours, across and down
 LABEL_MARGIN = 12
 _STRETCHES = ((1, 1), (1.12, 1.12), (1, 1.3), (1.3, 1), (1.3, 1.3))  # of a grid too tight for its labels
-_MOST_STATES_AT_8_POINTS = 20  # more are allowed 6 pt
+FEW_STATES = 20  # they should print at 8 pt, and more at 6 pt
 
 
 class Layout(NamedTuple):
@@ -39,17 +39,12 @@ def layout_at(figure: Figure, cells: Mapping[str, complex]) -> Layout:
         drawing = route(figure, shapes, centres)
         size = drawing.bounds[1] - drawing.bounds[0]
         shrink = max(size.real / _PAGE[0], (size.imag + legend_of(figure, size.real).height) / _PAGE[1])
-        is_small = shrink > most_shrink(figure)
+        is_small = shrink > (1 if len(cells) <= FEW_STATES else 8 / 6)
         cost = drawing.cost + 2 * FAULT * (max(shrink - 1, 0) + is_small)
         layouts.append(Layout(cells, pitch, drawing, round(cost, 3), not (drawing.has_faults or is_small)))
-        if not drawing.has_faults:
+        if not drawing.has_faults or drawing.crossings > len(cells):  # room does not untangle it
             break
     return min(layouts, key=lambda layout: layout.cost)
-
-
-def most_shrink(figure: Figure) -> float:
-    """How far a drawing may outgrow the page, and still be read."""
-    return 1 if len(figure.nodes) <= _MOST_STATES_AT_8_POINTS else 8 / 6
 
 
 def _pitch_of(figure: Figure, shapes: Mapping[str, Shape], cells: Mapping[str, complex]) -> complex:

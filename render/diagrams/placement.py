@@ -4,27 +4,28 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from relc.render.diagrams.annealing import BEND, CROSSING, LEADER, PINNED, SIDE, Integers, Points, anneal
+from relc.render.diagrams.annealing import LEADER, PINNED, SIDE, Integers, Points, anneal
 from relc.render.diagrams.figure import Figure
-from relc.render.diagrams.grid import LABEL_MARGIN, TIGHT_GAPS, Layout, layout_at, most_shrink
+from relc.render.diagrams.grid import FEW_STATES, LABEL_MARGIN, TIGHT_GAPS, Layout, layout_at
 from relc.render.diagrams.shapes import label_size, shapes_of
 from relc.render.diagrams.symmetry import blocks_of, mirror_of
+from relc.runtime.progress import Report, task
 
-_FRAME = 690 + 800j
-_CELLS_FOR_A_STATE = 1.3
-_HOT, _COLD = 12.0, 0.3
-_REHEATS = (5.0, 3.0, 2.0, 1.0)
-_ROUNDS = 20
-ROUGH = 0
-_RUNS = 12
-_MIRROR, _BLOCKS = 0.6, 2.0
-_MOST_ROUTED = 3
+_FRAME = 690 + 800j  # points that a page holds at 8 pt, less a legend
+_CELLS_FOR_A_STATE = 1.3  # with fewer, states jam
+# Heats are in units of cost. The first undoes a crossing now and then, and the last only tidies.
+_HOT, _ROUGH, _COLD = 9.0, 2.0, 0.3
+_REHEATS = (0.6, 0.35, 0.2, 0.1)  # shares of a run's first heat
+_ROUNDS, _MOST_ROUNDS = 16, 16_000  # for each state, times the states near it; and in one run
+_MOST_RUNS, _STATES_IN_ALL_RUNS = 10, 240  # of one kind of start; with the rounds, these set the time taken
+_MIRROR, _BLOCKS = 0.6, 3.0  # what a symmetry is worth, for each state
+_MOST_CONTESTS = 4  # for a drawing that has few states and is not yet clean
 _COST = attrgetter("cost")
 
 
@@ -34,7 +35,7 @@ class _Run(NamedTuple):
     links: Integers
     traits: Integers
     heat: float
-    bonus: float
+    bonus: float = 0
 
 
 @lru_cache(8)
@@ -42,7 +43,8 @@ def lay_out(figure: Figure) -> Layout:
     pins = {node.name: complex(*node.position) for node in figure.nodes if node.position}
     if len(pins) == len(figure.nodes):
         return layout_at(figure, pins)
-    return _Search(figure, pins).best()
+    with task("Placing the states") as report:
+        return _Search(figure, pins).best(report)
 
 
 class _Search:
@@ -59,10 +61,9 @@ class _Search:
         depths = nx.single_source_shortest_path_length(graph, initial)
         self._by_depth = list(dict.fromkeys([*depths, *graph]))
         self._along_paths = list(dict.fromkeys([*nx.dfs_preorder_nodes(graph, initial), *graph]))
-        self._traits = np.array(
-            [(k, 1, depths.get(k, len(graph)), node.condition == "failed") for k, node in enumerate(figure.nodes)],
-            np.int64,
-        )
+        degrees, self._is_planar = graph.to_undirected().degree, nx.is_planar(graph)
+        traits = [(k, 1, depths.get(k, len(graph)), degrees[k], c == "failed") for k, c in graph.nodes(data="condition")]
+        self._traits = np.array(traits, np.int64)
         shapes = shapes_of(figure)
         self._halves = halves = np.array([complex(shapes[n].width, shapes[n].height) / 2 for n in self._names]).round(1)
         labels: dict[tuple[int, ...], list[float]] = {}
@@ -77,81 +78,99 @@ class _Search:
             2 * round(width / 2), round(halves.imag.max() + fmean(halves.imag) + TIGHT_GAPS[1] + 8)
         )
         crowding = _CELLS_FOR_A_STATE * len(graph) * cell.real * cell.imag / (_FRAME.real * _FRAME.imag)
-        self._frame = _FRAME * max(1, math.sqrt(crowding))
+        self._frame = _FRAME * max(1 if len(graph) <= FEW_STATES else 1.15, math.sqrt(crowding))
         self._seeds = itertools.count(1_000_003, 1_000_003)
         self._homes = np.zeros(0, complex)
         if pins:
             free = lay_out(figure._replace(nodes=tuple(node._replace(position=None) for node in figure.nodes)))
             self._homes = np.array([pins.get(name, free.cells[name]) for name in self._names])
 
-    def best(self) -> Layout:
-        layouts = []
-        for run in self._contest()[:_MOST_ROUTED]:
-            layout = layout_at(self._figure, self._cells(run))
-            layouts.append((layout.cost + run.cost, layout))
-            if layout.is_clean and layout.cost < CROSSING:
-                break
-        return min(layouts, key=lambda pair: pair[0])[1]
+    def best(self, report: Report) -> Layout:
+        count, layouts = len(self._names), []
+        is_few = count <= FEW_STATES
+        # A pin may force a crossing. Otherwise a small planar graph needs none.
+        crossings = 0 if is_few and self._is_planar and not self._pins else count // 4
+        for _ in range(_MOST_CONTESTS if is_few and not self._pins else 1):
+            for run in self._contest(report):
+                layout = layout_at(self._figure, self._cells(run))
+                is_clean = layout.is_clean and layout.drawing.crossings <= crossings
+                layouts.append((not is_clean, layout.cost + run.cost, layout))
+                if is_clean or layout.drawing.crossings > count:  # the second is too dense for another to help
+                    return min(layouts, key=itemgetter(0, 1))[2]
+        return min(layouts, key=itemgetter(0, 1))[2]
 
-    def _contest(self) -> list[_Run]:
+    def _contest(self, report: Report) -> list[_Run]:
         """Short runs find many untangled forms. The better half go on, again and again, at less and less heat."""
-        runs = []
-        for start in self._starts():
-            if start.heat > _COLD and ROUGH:
-                start = self._annealed(start, 5.0, ROUGH, is_rough=True)
-            runs.append(self._annealed(start, start.heat, 1))
-        for heat in _REHEATS:
-            runs = sorted(runs, key=_COST)[: max(len(runs) // 2, 2)]
-            runs = [min(run, self._annealed(run, heat * run.heat / _HOT, 1), key=_COST) for run in map(self._turned, runs)]
+        runs = list(self._starts())
+        fields = [max(len(runs) >> stage, 2) for stage in range(1 + len(_REHEATS))]
+        done = itertools.count()
+        for field, share in zip(fields, (1, *_REHEATS), strict=True):
+            runs = sorted(runs, key=_COST)[:field]
+            for k, run in enumerate(runs):
+                report(next(done) / sum(fields))
+                if share < 1:
+                    run = self._turned(run)
+                elif run.heat > _COLD:
+                    run = self._annealed(run, _ROUGH, 0.3, is_rough=True)._replace(cost=math.inf)
+                runs[k] = min(run, self._annealed(run, share * run.heat, 1), key=_COST)
         return sorted(runs, key=_COST)
 
     def _starts(self) -> Iterator[_Run]:
-        count, traits = len(self._names), self._traits
-
-        def start(cells: Points, traits: Integers, heat: float, bonus: float = 0) -> _Run:
-            return _Run(math.inf, self._in_points(cells), self._links, traits, heat, bonus)
-
-        if self._pins:
-            cells, traits = self._homes.copy(), traits.copy()
-            pinned = np.array([name in self._pins for name in self._names])
-            traits[pinned, LEADER] = PINNED
-            for state in np.flatnonzero(~pinned):
-                apart = cells[pinned] - cells[state]
-                if ((abs(apart.real) < 1) & (abs(apart.imag) < 1)).any():
-                    cells[state] = complex(cells[state].real, math.ceil(cells.imag.max()) + 1)
-            yield start(cells, traits, _COLD)
-            yield from [start(cells, traits, _HOT)] * _RUNS
-            return
+        count = len(self._names)
+        runs = max(min(_STATES_IN_ALL_RUNS // count, _MOST_RUNS), 1)
         columns = max(1, int(self._frame.real / self._cell.real))
+        if self._pins:
+            start = self._pinned_start()
+            yield from [start._replace(heat=_COLD), *[start] * runs]
+            return
+        if blocks := blocks_of(self._graph, self._by_depth):
+            fewest = math.ceil(len(blocks[0]) / columns)
+            yield from (self._block_start(blocks, fewest + k % 3) for k in range(runs))
+        if image := mirror_of(self._graph):
+            yield from [self._mirror_start(image)] * (runs // 2)
         cells = np.zeros(count, complex)
         cells[self._along_paths] = _snake(count, math.ceil(count / math.ceil(count / columns)))
-        yield start(cells, traits, _COLD)
-        yield from [start(cells, traits, _HOT)] * _RUNS
-        if image := mirror_of(self._graph):
-            cells, tied = np.zeros(count, complex), traits.copy()
-            leaders = [state for state in self._by_depth if image[state] >= state]
-            for row, state in enumerate(leaders):
-                side = int(image[state] != state)
-                cells[[state, image[state]]] = complex(side, row), complex(-side, row)
-                tied[image[state], [LEADER, SIDE]] = state, -side
-            yield from [start(cells, tied, 2 * _HOT, _MIRROR * count)] * (_RUNS // 2)
-        if blocks := blocks_of(self._graph, self._by_depth):
-            size = len(blocks[0])
-            for rows in [math.ceil(size / columns) + more for more in (0, 1)] * (_RUNS // 2):
-                cells, tied = np.zeros(count, complex), traits.copy()
-                for k, block in enumerate(blocks):
-                    cells[block] = _snake(size, math.ceil(size / rows)) + 1j * rows * k
-                    tied[block, LEADER] = blocks[0]
-                yield start(cells, tied, len(blocks) * _HOT, _BLOCKS * count)
+        start = self._start(cells, self._traits, _HOT)
+        yield from [start._replace(heat=_COLD), *[start] * (runs // 2 if blocks else runs)]
+
+    def _start(self, cells: Points, traits: Integers, heat: float, worth: float = 0) -> _Run:
+        return _Run(math.inf, self._in_points(cells), self._links, traits, heat, worth * len(cells))
+
+    def _pinned_start(self) -> _Run:
+        """Each state is where it would be without the pins, or below the rest if a pin has taken its place."""
+        cells, traits = self._homes.copy(), self._traits.copy()
+        pinned = np.array([name in self._pins for name in self._names])
+        traits[pinned, LEADER] = PINNED
+        for state in np.flatnonzero(~pinned):
+            apart = cells[pinned] - cells[state]
+            if ((abs(apart.real) < 1) & (abs(apart.imag) < 1)).any():
+                cells[state] = complex(cells[state].real, math.ceil(cells.imag.max()) + 1)
+        return self._start(cells, traits, _HOT)
+
+    def _mirror_start(self, image: list[int]) -> _Run:
+        cells, tied = np.zeros(len(image), complex), self._traits.copy()
+        leaders = [state for state in self._by_depth if image[state] >= state]
+        for row, state in enumerate(leaders):
+            side = int(image[state] != state)
+            cells[[state, image[state]]] = complex(side, row), complex(-side, row)
+            tied[image[state], [LEADER, SIDE]] = state, -side
+        return self._start(cells, tied, 2 * _HOT, _MIRROR)
+
+    def _block_start(self, blocks: list[list[int]], rows: int) -> _Run:
+        cells, tied = np.zeros(len(self._names), complex), self._traits.copy()
+        for k, block in enumerate(blocks):
+            cells[block] = _snake(len(block), math.ceil(len(block) / rows)) + 1j * rows * k
+            tied[block, LEADER] = blocks[0]
+        return self._start(cells, tied, len(blocks) * _HOT, _BLOCKS)
 
     def _annealed(self, run: _Run, heat: float, effort: float, is_rough: bool = False) -> _Run:
         at, links = run.at.copy(), run.links.copy()
         scratch = np.zeros((3, max(len(at), len(links))), np.int64)
         grid = np.array([self._cell, self._frame])
         free = len(set(run.traits[:, LEADER].tolist()))
-        rounds = int(effort * _ROUNDS * free * min(free, 16))
+        rounds = int(effort * min(_ROUNDS * free * min(free, 16), _MOST_ROUNDS))
         tables = at, self._in_points(self._homes), self._halves, run.traits, links, grid, scratch
-        cost = anneal(*tables, next(self._seeds), rounds, heat, is_rough)
+        cost = anneal(*tables, next(self._seeds), rounds, float(heat), is_rough)
         return run._replace(cost=cost - run.bonus, at=at, links=links)
 
     def _turned(self, run: _Run) -> _Run:

@@ -46,6 +46,7 @@ class Drawing(NamedTuple):
     start_tip: complex
     bounds: tuple[complex, complex]  # the lower left and upper right corners
     cost: float  # to a reader, as clashes.py counts it
+    crossings: int  # pairs of arrows that cross, or clash as badly
     has_faults: bool  # other than crossings
 
 
@@ -159,12 +160,13 @@ class _Router:
         lines = self._lines[np.arange(len(self._lines)), self._chosen[:, 0]]
         points = np.append(lines, corners)
         bounds = complex(points.real.min(), points.imag.min()), complex(points.real.max(), points.imag.max())
-        cost, worst = 0.0, 0.0
+        cost, crossed, worst = 0.0, 0, 0.0
         for line in range(self._start + 1):
             cost += self.cost(line) - math.fsum(self._blame[: self._start + 1]) / 2  # two arrows share that
+            crossed += int((self._blame[: self._start + 1] >= CROSSING).sum())
             worst = max(worst, self._blame.max())
         start = int(_STARTS[self._chosen[self._start, 0]]), complex(lines[self._start, 0])
-        return Drawing(self._shapes, self._centres, routes, *start, bounds, cost, worst >= FAULT)
+        return Drawing(self._shapes, self._centres, routes, *start, bounds, cost, crossed // 2, worst >= FAULT)
 
     def _ways(self, arrow: Arrow) -> Points:
         """The four control points, for each bend or for each direction of a loop."""
