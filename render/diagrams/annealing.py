@@ -23,7 +23,7 @@ PINNED = -1  # as a leader
 # The columns of `links`
 FIRST, SECOND, ARROWS, LEVEL_LENGTH, BEND = range(5)
 
-CROSSING = 24.0  # a reader would rather follow many long arrows
+_CROSSING = 24.0  # a reader would rather follow many long arrows
 _GRAZE = 26.0  # above a crossing, which could otherwise hide beneath a state
 _CLEARANCE = 9.0  # points between a state and a link, for each of its arrows
 _SHARP_ANGLE = 9.0
@@ -46,9 +46,9 @@ def anneal(
     seed: int,
     rounds: int,
     heat: float,
-    is_rough: int,
+    severity: float,
 ) -> float:
-    """Improves `at` and the links' bends, and returns their cost. A rough run looks at no crossing, angle or graze.
+    """Improves `at` and the links' bends, and returns their cost, with crossings and grazes counted `severity` times.
 
     `homes` are where the states would like to stay, if any; `halves` are half their sizes. `grid` holds the size of a
     cell and that of the frame. `scratch` has three rows, with room for the states and for the links.
@@ -62,7 +62,7 @@ def anneal(
         state, kind = (seed >> 8) % count, seed % 32
         seed = _next(seed)
         other, link = (seed >> 8) % count, (seed >> 8) % max(len(links), 1)
-        is_bend, is_swap = kind < 2 and len(links) > 0, 2 <= kind < 10
+        is_bend, is_swap = kind < 2 and len(links) > 0 and done < rounds, 2 <= kind < 10
         for k in range(count):
             touched[k] = 0
         for k in range(len(links) if 10 < kind < 21 else 0):  # its neighbours with fewer links go with it
@@ -90,7 +90,11 @@ def anneal(
         outer, inner = other, state  # the ends of a link that leaves the moving states
         for k in range(len(links)):
             first, second = links[k, FIRST], links[k, SECOND]
-            touched[k] = (moving[first] | moving[second]) != 0 or (is_bend and k == link)
+            touched[k] = (moving[first] | moving[second]) != 0
+            if is_bend:  # its copies in other blocks bend with it
+                tail, head = links[link, FIRST], links[link, SECOND]
+                is_copy = traits[first, LEADER] == traits[tail, LEADER] != PINNED
+                touched[k] = k == link or (is_copy and at[second] - at[first] == at[head] - at[tail])
             if moving[first] != moving[second] and (k <= link or outer == other):
                 inner, outer = (first, second) if moving[first] else (second, first)
 
@@ -114,12 +118,12 @@ def anneal(
             for direction in (1, -1):  # there, and back if it is no good
                 for k in moved:
                     at[k] += direction * moving[k] * complex(traits[k, SIDE] * step.real, step.imag)
-                if bend:
-                    links[link, BEND] += direction * bend
+                for k in range(len(links) if bend else 0):
+                    links[k, BEND] += direction * bend * touched[k]
                 if direction == 1:
                     trial = _cost_of_places(at, homes, traits, links, grid, moved, touched)
-                    if trial <= limit and not is_rough:
-                        trial += _cost_of_clashes(at, halves, links, moved, touched, limit - trial)
+                    if trial <= limit and severity:
+                        trial += _cost_of_clashes(at, halves, links, moved, touched, severity, limit - trial)
                     if trial <= limit:
                         cost = trial
                         break
@@ -194,7 +198,7 @@ def _cost_of_places(
 
 @compiled()
 def _cost_of_clashes(
-    at: Points, halves: Points, links: Integers, moved: Integers, touched: Integers, limit: float
+    at: Points, halves: Points, links: Integers, moved: Integers, touched: Integers, severity: float, limit: float
 ) -> float:
     """Of the grazes, crossings and sharp angles in which something has moved. It stops counting at the limit."""
     cost = 0.0
@@ -211,7 +215,7 @@ def _cost_of_clashes(
                 if is_near & (state != first) & (state != second):
                     reach = 0.9 * (x * abs(along.imag) + y * abs(along.real))  # few states fill their corners
                     depth = 1 - abs(_cross(along, apart)) / reach
-                    cost += _GRAZE * min(1.3, 0.3 + 4 * depth) * (depth > 0)
+                    cost += severity * _GRAZE * min(1.3, 0.3 + 4 * depth) * (depth > 0)
             for j in range(len(links) if touched[k] else 0):
                 if touched[j] and j >= k:
                     continue
@@ -229,7 +233,7 @@ def _cost_of_clashes(
                     elif (_cross(along, c - a) * _cross(along, d - a) < 0) & (
                         _cross(d - c, a - c) * _cross(d - c, b - c) < 0
                     ):
-                        cost += CROSSING * links[k, ARROWS] * links[j, ARROWS]
+                        cost += severity * _CROSSING * links[k, ARROWS] * links[j, ARROWS]
             if cost > limit:
                 return math.inf
     return cost

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from statistics import fmean
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ _HOT, _ROUGH, _COLD = 9.0, 2.0, 0.3
 _REHEATS = (0.6, 0.35, 0.2, 0.1)  # shares of a run's first heat
 _ROUNDS, _MOST_ROUNDS = 16, 16_000  # for each state, times the states near it; and in one run
 _MOST_RUNS, _STATES_IN_ALL_RUNS = 10, 240  # of one kind of start; with the rounds, these set the time taken
-_MIRROR, _BLOCKS = 0.6, 3.0  # what a symmetry is worth, for each state
+_MIRROR, _BLOCKS = 0.6, 5.0  # what a symmetry is worth, for each state
 _MOST_CONTESTS = 4  # for a drawing that has few states and is not yet clean
 _COST = attrgetter("cost")
 
@@ -79,6 +79,7 @@ class _Search:
         )
         crowding = _CELLS_FOR_A_STATE * len(graph) * cell.real * cell.imag / (_FRAME.real * _FRAME.imag)
         self._frame = _FRAME * max(1 if len(graph) <= FEW_STATES else 1.15, math.sqrt(crowding))
+        self._severity = 1.0
         self._seeds = itertools.count(1_000_003, 1_000_003)
         self._homes = np.zeros(0, complex)
         if pins:
@@ -90,14 +91,16 @@ class _Search:
         is_few = count <= FEW_STATES
         # A pin may force a crossing. Otherwise a small planar graph needs none.
         crossings = 0 if is_few and self._is_planar and not self._pins else count // 4
+        self._severity = 1.0 if crossings else 2.0
         for _ in range(_MOST_CONTESTS if is_few and not self._pins else 1):
             for run in self._contest(report):
                 layout = layout_at(self._figure, self._cells(run))
-                is_clean = layout.is_clean and layout.drawing.crossings <= crossings
-                layouts.append((not is_clean, layout.cost + run.cost, layout))
-                if is_clean or layout.drawing.crossings > count:  # the second is too dense for another to help
-                    return min(layouts, key=itemgetter(0, 1))[2]
-        return min(layouts, key=itemgetter(0, 1))[2]
+                is_hopeless = layout.drawing.crossings > count
+                if is_hopeless or (layout.is_clean and layout.drawing.crossings <= crossings):
+                    return layout
+                layouts.append(layout)
+            self._severity *= 2
+        return min(layouts, key=_COST)
 
     def _contest(self, report: Report) -> list[_Run]:
         """Short runs find many untangled forms. The better half go on, again and again, at less and less heat."""
@@ -124,14 +127,15 @@ class _Search:
             yield from [start._replace(heat=_COLD), *[start] * runs]
             return
         if blocks := blocks_of(self._graph, self._by_depth):
-            fewest = math.ceil(len(blocks[0]) / columns)
-            yield from (self._block_start(blocks, fewest + k % 3) for k in range(runs))
+            size = len(blocks[0])
+            fewest = max(math.ceil(size / columns), round(math.sqrt(size / 1.5)))  # rows, in a block that is not thin
+            yield from (self._block_start(blocks, fewest + k % 2) for k in range(2 * runs))
         if image := mirror_of(self._graph):
             yield from [self._mirror_start(image)] * (runs // 2)
         cells = np.zeros(count, complex)
         cells[self._along_paths] = _snake(count, math.ceil(count / math.ceil(count / columns)))
         start = self._start(cells, self._traits, _HOT)
-        yield from [start._replace(heat=_COLD), *[start] * (runs // 2 if blocks else runs)]
+        yield from [start._replace(heat=_COLD), *[start] * (runs // 3 if blocks else runs)]
 
     def _start(self, cells: Points, traits: Integers, heat: float, worth: float = 0) -> _Run:
         return _Run(math.inf, self._in_points(cells), self._links, traits, heat, worth * len(cells))
@@ -170,7 +174,7 @@ class _Search:
         free = len(set(run.traits[:, LEADER].tolist()))
         rounds = int(effort * min(_ROUNDS * free * min(free, 16), _MOST_ROUNDS))
         tables = at, self._in_points(self._homes), self._halves, run.traits, links, grid, scratch
-        cost = anneal(*tables, next(self._seeds), rounds, float(heat), is_rough)
+        cost = anneal(*tables, next(self._seeds), rounds, float(heat), self._severity * (not is_rough))
         return run._replace(cost=cost - run.bonus, at=at, links=links)
 
     def _turned(self, run: _Run) -> _Run:
