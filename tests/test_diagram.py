@@ -17,10 +17,9 @@ from relc.compiler.driver import read_model
 from relc.compiler.graphs.regeneration import analyse
 from relc.dsl.diagnostics import RelcError
 from relc.dsl.files import read_source
-from relc.render.diagrams import layout
+from relc.render.diagrams import painting
 from relc.render.diagrams.diagram import MAX_EXTRA_ARROWS, MAX_STATES, draw
 from relc.render.diagrams.figure import transition_figure
-from relc.render.diagrams.geometry import label_moves
 from relc.render.notation import kernel_text
 
 SPECS = Path(__file__).parents[1] / "specs"
@@ -52,7 +51,7 @@ def texts(diagram):
 
 
 def laid_out(diagram):
-    drawing = json.loads(layout.run_graphviz(diagram.dot, "json"))
+    drawing = json.loads(painting.run_graphviz(diagram.dot, "json"))
     return drawing, {node["name"]: node for node in drawing["objects"]}
 
 
@@ -63,12 +62,17 @@ def test_conventions_and_legend(structure):
     assert looks == [("circle", False), ("diamond", False), ("box", True)]
     names, arrows = list(nodes), set()
     for edge in drawing["edges"]:
-        ends = names[edge["tail"]], names[edge["head"]]
-        arrows.add((*(ends[::-1] if edge.get("dir") == "back" else ends), edge.get("label", "").strip()))
+        arrows.add((names[edge["tail"]], names[edge["head"]], edge.get("label", "")))
     assert arrows > {("0", "1", "2λ₁"), ("1", "0", "g(t)"), ("1", "2", "λ₁"), ("2", "1", "g(t)")}
     shown = set(texts(diagram))
     assert {"● 0", "● 1", "2", "FR, Fw", "via-state", "failed"} <= shown
     assert not {"down", "other", "entered both ways"} & shown
+
+
+def test_dots_are_left_out_where_every_state_has_one():
+    shown = texts(relc.loads(STANDBY + "restart *").diagram())
+    assert {"0", "1", "2"} <= set(shown)
+    assert not any("●" in text or "regeneration" in text for text in shown)
 
 
 def test_kernel_view(structure):
@@ -136,7 +140,7 @@ def test_files(structure, tmp_path):
 
 
 def test_without_graphviz_the_source_is_still_written(structure, tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "_commands", lambda format, engine: [])
+    monkeypatch.setattr(painting, "_commands", lambda format: [])
     with pytest.raises(RelcError, match="pip install"):
         draw(structure(STANDBY)).save(tmp_path / "out.svg")
     assert "2λ₁" in (tmp_path / "out.dot").read_text(encoding="utf-8")
@@ -150,20 +154,6 @@ def test_limits(structure):
     moves = [f"{i} -> {j} rate 1" for i in range(20) for j in range(20)]
     with pytest.raises(RelcError, match=f"above {40 + MAX_EXTRA_ARROWS}"):
         draw(structure("\n".join(states[:20] + moves)))
-
-
-def test_the_turbines_print_on_one_page_at_eight_points_with_their_blocks_alike():
-    diagram = relc.load(SPECS / "gas_turbines.rel").diagram()
-    root = ElementTree.fromstring(diagram.render("svg"))
-    scale = min(72 * inches / float(root.get(side)[:-2]) for side, inches in (("width", 6.5), ("height", 8.5)))
-    assert scale * min(float(text.get("font-size")) for text in root.iterfind(".//{*}text")) >= 8
-    arrows = re.findall(r"\(s(\d+)\) to(.*) node.* \(s(\d+)\);", diagram.render("tex").decode())
-    blocks = [
-        {(int(i) % 13, bend, int(j) % 13) for i, bend, j in arrows if int(i) // 13 == int(j) // 13 == k}
-        for k in range(3)
-    ]
-    assert len(blocks[0]) == 22
-    assert blocks[0] == blocks[1] == blocks[2]
 
 
 def centres(diagram):
@@ -219,7 +209,7 @@ def test_tikz_compiles_alone_and_inside_a_paper_and_keeps_text_as_text(tmp_path)
 
 
 def test_a_diagram_is_the_same_in_another_process():
-    path = str(SPECS / "id_fans.rel")
+    path = str(SPECS / "boilers_2.rel")
     diagram = draw(analyse(read_model(read_source(path))))
     script = (
         "import sys; from test_diagram import *; "
@@ -227,19 +217,6 @@ def test_a_diagram_is_the_same_in_another_process():
     )
     environment = os.environ | {"PYTHONHASHSEED": "1", "PYTHONPATH": str(Path(__file__).parent)}
     assert subprocess.check_output([sys.executable, "-c", script, path], env=environment) == diagram.render("svg")
-
-
-def test_a_label_under_another_line_moves_beside_its_own():
-    def edge(points, lp):
-        return {"_draw_": [{"points": points}], "_ldraw_": [{"op": "T", "width": 30}], "lp": lp}
-
-    upright = edge([[100, y] for y in (0, 60, 120, 200)], "115,100")
-    level = edge([[x, 100] for x in (0, 60, 120, 200)], "30,112")
-    nodes = [{"pos": "190,190", "width": "0.1", "height": "0.1"}]
-    moves = label_moves({"edges": [upright, level], "objects": nodes, "bb": "0,0,200,200"})
-    assert list(moves) == ["115,100"]
-    x, y = map(float, moves["115,100"].split(","))
-    assert 10 < abs(x - 100) < 20 and abs(y - 100) > 10
 
 
 def test_a_backslash_before_an_accent():

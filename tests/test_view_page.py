@@ -228,3 +228,9 @@ def test_only_the_printed_address_is_served(address):
         for stranger in ({"Host": f"other.test:{url.port}"}, {"Origin": "http://other.test"}, {"Origin": "null"}):
             assert status(url.path + name, headers | stranger) == 403
     assert status(url.path + "server.py", {}) == status(url.path + "../render/reports/page.css", {}) == 404
+
+
+def test_a_measure_with_no_answer_leaves_the_others(page, path):
+    save_elsewhere(page, path, MODEL.replace("μ = 3", "μ = 4") + "measure B = 1/(A - A)\n")
+    expect(value(page)).to_have_text("0.8")
+    expect(page.locator("#lines > :nth-child(11).error")).to_be_visible()

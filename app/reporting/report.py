@@ -65,7 +65,7 @@ class _Study:
 
     def document(self) -> Document:
         checked = self._checked
-        with ThreadPoolExecutor(1) as pool:  # Graphviz is another process, so it can work meanwhile
+        with ThreadPoolExecutor(1) as pool:  # the layout's loops and Graphviz need no interpreter lock
             drawing = pool.submit(lambda: draw(self._structure).render(self._format))
             results = self._or_warn(self._results(), "the measures have no values")
             later = {

@@ -55,9 +55,12 @@ def results(draft: Draft) -> Iterator[Message]:
         "isReshapable": bool(model._checked.variables or model._checked.families),  # by its parameters
         "values": current_values(model),
     }
-    solution = model.solve()
-    notes = _notes(solution.warnings if solution else [no_measures(model._checked)])
-    yield {"shown": {"tables": solution._repr_html_() if solution else "", "method": solution.method, "notes": notes}}
+    solution = model._solved((), {}, None)
+    notes = _notes(solution.warnings if model._checked.measures else [no_measures(model._checked)])
+    if solution or not solution._result.unanswered:
+        tables = solution._repr_html_() if solution else ""
+        yield {"shown": {"tables": tables, "method": solution.method, "notes": notes}}
+    solution._result.whole()  # each measure that has no answer says why, at its line
 
 
 def diagram(draft: Draft) -> Iterator[Message]:

@@ -9,7 +9,7 @@ from relc.dsl.diagnostics import error, listing
 from relc.render.diagrams.dot import dot_source
 from relc.render.diagrams.figure import Figure, kernel_figure, transition_figure
 from relc.render.diagrams.grid import Layout
-from relc.render.diagrams.layout import NoGraphviz, run_graphviz
+from relc.render.diagrams.painting import NoGraphviz, run_graphviz
 from relc.render.diagrams.placement import lay_out
 from relc.render.output import PathLike, format_of, write_file
 
@@ -45,7 +45,7 @@ class Diagram:
             low, high = self._layout.drawing.bounds
             inches = 2 + max((high - low).real, (high - low).imag) / 72
             source = source.replace("{", f"{{ dpi={max(1, min(_DPI, int(_MOST_PIXELS / inches)))}", 1)
-        return run_graphviz(source, format, engine="nop2")
+        return run_graphviz(source, format)
 
     def save(self, path: PathLike) -> None:
         """Writes the format that the ending names. With no Graphviz, writes the .dot beside it and raises."""

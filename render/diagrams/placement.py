@@ -19,6 +19,7 @@ from relc.runtime.progress import Report, task
 
 _FRAME = 690 + 800j  # points that a page holds at 8 pt, less a legend
 _CELLS_FOR_A_STATE = 1.3  # with fewer, states jam
+_MOST_ON_A_PAGE = 50  # more states are read on a screen, and are given more room
 # Heats are in units of cost. The first undoes a crossing now and then, and the last only tidies.
 _HOT, _ROUGH, _COLD = 9.0, 2.0, 0.3
 _REHEATS = (0.6, 0.35, 0.2, 0.1)  # shares of a run's first heat
@@ -62,7 +63,9 @@ class _Search:
         self._by_depth = list(dict.fromkeys([*depths, *graph]))
         self._along_paths = list(dict.fromkeys([*nx.dfs_preorder_nodes(graph, initial), *graph]))
         degrees, self._is_planar = graph.to_undirected().degree, nx.is_planar(graph)
-        traits = [(k, 1, depths.get(k, len(graph)), degrees[k], c == "failed") for k, c in graph.nodes(data="condition")]
+        traits = [
+            (k, 1, depths.get(k, len(graph)), degrees[k], c == "failed") for k, c in graph.nodes(data="condition")
+        ]
         self._traits = np.array(traits, np.int64)
         shapes = shapes_of(figure)
         self._halves = halves = np.array([complex(shapes[n].width, shapes[n].height) / 2 for n in self._names]).round(1)
@@ -78,6 +81,7 @@ class _Search:
             2 * round(width / 2), round(halves.imag.max() + fmean(halves.imag) + TIGHT_GAPS[1] + 8)
         )
         crowding = _CELLS_FOR_A_STATE * len(graph) * cell.real * cell.imag / (_FRAME.real * _FRAME.imag)
+        crowding *= max(1, len(graph) / _MOST_ON_A_PAGE)
         self._frame = _FRAME * max(1 if len(graph) <= FEW_STATES else 1.15, math.sqrt(crowding))
         self._severity = 1.0
         self._seeds = itertools.count(1_000_003, 1_000_003)
@@ -105,7 +109,8 @@ class _Search:
     def _contest(self, report: Report) -> list[_Run]:
         """Short runs find many untangled forms. The better half go on, again and again, at less and less heat."""
         runs = list(self._starts())
-        fields = [max(len(runs) >> stage, 2) for stage in range(1 + len(_REHEATS))]
+        finalists = 2 if len(self._names) <= _MOST_ON_A_PAGE else 1
+        fields = [max(len(runs) >> stage, finalists) for stage in range(1 + len(_REHEATS))]
         done = itertools.count()
         for field, share in zip(fields, (1, *_REHEATS), strict=True):
             runs = sorted(runs, key=_COST)[:field]
@@ -172,6 +177,7 @@ class _Search:
         scratch = np.zeros((3, max(len(at), len(links))), np.int64)
         grid = np.array([self._cell, self._frame])
         free = len(set(run.traits[:, LEADER].tolist()))
+        effort /= max(len(links) / len(at) / 2, 1) ** 2  # a dense graph's rounds are slow, and of little use
         rounds = int(effort * min(_ROUNDS * free * min(free, 16), _MOST_ROUNDS))
         tables = at, self._in_points(self._homes), self._halves, run.traits, links, grid, scratch
         cost = anneal(*tables, next(self._seeds), rounds, float(heat), self._severity * (not is_rough))

@@ -23,7 +23,7 @@ _IS_SWAPPED = np.resize([False, True], len(_PLACES))
 _REACH = 0.3915  # of TikZ's control points, as a share of the distance between the ends
 _LABEL_GAP = 2
 _SAMPLES = np.linspace(0, 1, 25)  # round an outline these are 15 degrees apart, and so meet its corners
-_MOST_REPAIRS = 60  # a drawing that needs more is too dense to mend
+_MOST_TROUBLED = 40  # arrows; a drawing with more is too dense to mend
 
 
 class Route(NamedTuple):
@@ -58,8 +58,9 @@ def route(figure: Figure, shapes: Mapping[str, Shape], centres: Mapping[str, com
     for line in order * 3:
         router.choose(line)
     troubled = [line for line in order if router.cost(line) >= CROSSING]
-    for line in (sorted(troubled, key=lambda line: router.cost(line) < FAULT) * 2)[:_MOST_REPAIRS]:
-        router.repair(line)
+    if len(troubled) <= _MOST_TROUBLED:
+        for line in sorted(troubled, key=lambda line: router.cost(line) < FAULT) * 2:
+            router.repair(line)
     for line in order:
         router.choose(line)
     return router.drawing()

@@ -138,5 +138,5 @@ def _size(lines: Sequence[str], form: str) -> tuple[float, float]:
         width = 2 * max(x + 1.5 * y for x, y in corners)
         return width, width / 1.5
     if form == "hexagon":
-        return 2 * max((x - 2) / (1 - (y - 2) / height) for x, y in corners), height
+        return max(46, 2 * max((x - 2) / (1 - (y - 2) / height) for x, y in corners)), height
     return max(36, 2 * max(x for x, _ in corners) + 8), height

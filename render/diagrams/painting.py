@@ -1,4 +1,4 @@
-"""Running Graphviz: the system's `dot` if there is one, else the library inside pygraphviz."""
+"""Graphviz paints a finished layout: the system's `dot` if there is one, else the library inside pygraphviz."""
 
 import re
 import shutil
@@ -11,11 +11,11 @@ from relc.dsl.diagnostics import RelcError, error, printable
 TIME_LIMIT = 20  # seconds
 INSTALL = "run `pip install 'pygraphviz>=2'`, or install Graphviz (https://graphviz.org/download/)"
 
-# In a process of its own, a layout can be timed out, and a crash in C becomes an error message.
+# In a process of its own, it can be timed out, and a crash in C becomes an error message.
 _PYGRAPHVIZ = """
 import sys, pygraphviz
 graph = pygraphviz.AGraph(string=sys.stdin.buffer.read().decode())
-sys.stdout.buffer.write(graph.draw(format=sys.argv[1], prog=sys.argv[2]))
+sys.stdout.buffer.write(graph.draw(format=sys.argv[1], prog="nop2"))
 """
 
 
@@ -23,14 +23,14 @@ class NoGraphviz(RelcError):
     """No Graphviz is installed, or none that works."""
 
 
-def run_graphviz(dot: str, format: str, engine: str = "dot") -> bytes:
+def run_graphviz(dot: str, format: str) -> bytes:
     reason = "Graphviz is not installed"
-    for command in _commands(format, engine):
+    for command in _commands(format):
         try:
             done = subprocess.run(command, input=dot.encode(), capture_output=True, timeout=TIME_LIMIT)
         except subprocess.TimeoutExpired:
             raise error(
-                f"Graphviz did not lay out the diagram within {TIME_LIMIT} seconds",
+                f"Graphviz did not paint the diagram within {TIME_LIMIT} seconds",
                 help="draw a smaller version of the model",
             ) from None
         except OSError as failure:
@@ -40,15 +40,15 @@ def run_graphviz(dot: str, format: str, engine: str = "dot") -> bytes:
             return _undated(done.stdout) if format == "pdf" else done.stdout
         complaints = done.stderr.decode(errors="replace").strip().splitlines() or [f"status {done.returncode}"]
         reason = f"Graphviz failed ({printable(complaints[-1])})"
-    raise NoGraphviz(*error(f"cannot lay out the diagram: {reason}", help=INSTALL).diagnostics)
+    raise NoGraphviz(*error(f"cannot paint the diagram: {reason}", help=INSTALL).diagnostics)
 
 
-def _commands(format: str, engine: str) -> list[list[str]]:
+def _commands(format: str) -> list[list[str]]:
     commands = []
     if program := shutil.which("dot"):
-        commands.append([program, f"-T{format}", f"-K{engine}"])
+        commands.append([program, f"-T{format}", "-Knop2"])
     if find_spec("pygraphviz"):
-        commands.append([sys.executable, "-P", "-c", _PYGRAPHVIZ, format, engine])
+        commands.append([sys.executable, "-P", "-c", _PYGRAPHVIZ, format])
     return commands
 
 
