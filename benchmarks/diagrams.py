@@ -40,4 +40,6 @@ if __name__ == "__main__":
     _ = relc.loads(paper_like(4, 0)).diagram().dot  # loads the loops, or compiles them
     texts = {name: re.sub(r"\bat [\d.]+, [\d.]+", "", (SPECS / f"{name}.rel").read_text("utf-8")) for name in PAPERS}
     texts |= {f"like_{states}_{seed}": paper_like(states, seed) for states, seeds in SEEDS.items() for seed in seeds}
-    sys.exit(not all([measure(name, text) for name, text in texts.items()]))
+    passed = sum(measure(name, text) for name, text in texts.items())
+    print(f"{passed} of {len(texts)} are clean and in time")
+    sys.exit(passed < len(texts))

@@ -1,4 +1,4 @@
-"""What a reader would stumble on in a diagram, measured on its SVG with no code of the layout. Lengths are in points."""
+"""What a reader would stumble on in a diagram, measured on its SVG with no code of the layout. Lengths are in pt."""
 
 import re
 from collections import Counter
@@ -60,7 +60,7 @@ def _outline(element):
 def _text_box(text):
     half = TextPath((0, 0), text.text, size=12).get_extents().width / 2
     corners = np.array([(-half, 0), (half, 0), (half, -9), (-half, -9), (-half, 0)])
-    return _dotted(corners + [float(text.get("x")), float(text.get("y"))])
+    return _dotted(corners + np.array([text.get("x"), text.get("y")], float))
 
 
 def _dotted(corners):

@@ -115,7 +115,7 @@ function showFile(file) {
 }
 
 function showSaved(words) {
-  Object.assign(find("#saved"), { textContent: words, className: words === "saved" ? "" : "error" });
+  Object.assign(find("#saved"), { textContent: words, className: words.startsWith("not") ? "error" : "" });
 }
 
 function showGallery(models) {
@@ -139,7 +139,7 @@ socket.onmessage = ({ data }) => {
   else if (message.unsaved) showSaved(`not saved: ${message.unsaved}`);
   else if ("saved" in message) {
     saved = message.saved;
-    showSaved("saved");
+    if (saved === input.value) showSaved("saved");
   } else {
     ({ name: fileName, remark } = message);
     document.title = `${fileName} – relc`;
@@ -157,6 +157,7 @@ socket.onclose = () => {
 
 input.oninput = () => {
   paint();
+  if (find("#conflict").hidden) showSaved("saving");
   clearTimeout(pause);
   pause = setTimeout(change, TYPING_PAUSE);
 };

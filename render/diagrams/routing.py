@@ -51,7 +51,7 @@ class Drawing(NamedTuple):
 
 
 def route(figure: Figure, shapes: Mapping[str, Shape], centres: Mapping[str, complex]) -> Drawing:
-    """Each arrow in turn takes its best way and label given the others. One left in trouble then pushes others aside."""
+    """Each arrow in turn takes its best way and label given the others. One left in trouble pushes others aside."""
     router = _Router(figure, shapes, centres)
     lengths = [round(abs(centres[arrow.target] - centres[arrow.source])) or math.inf for arrow in figure.arrows]
     order = [*sorted(range(len(lengths)), key=lengths.__getitem__), len(lengths)]
