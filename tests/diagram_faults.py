@@ -29,7 +29,7 @@ def faults(svg):
             labels[name] = np.vstack([_text_box(text) for text in group.iterfind("{*}text")])
     found = Counter()
     for first, second in combinations(arrows.values(), 2):
-        found["crossings"] += Path(first[::3]).intersects_path(Path(second[::3]), filled=False)
+        found["crossings"] += (_straddles(first[::3], second[::3]) & _straddles(second[::3], first[::3]).T).sum()
         found["merged"] += (_gaps(first, second) < 3).sum() > 20
     for name, arrow in arrows.items():
         label, others = labels[name], [other for other in arrows if other != name]
@@ -39,6 +39,12 @@ def faults(svg):
         nearest = _gaps(label, np.vstack([arrows[other] for other in others])).min()
         found["doubtful"] += nearest < _gaps(label, arrow).min() + 2
     return {fault: int(count) for fault, count in found.items() if count}
+
+
+def _straddles(line, other):
+    """For each piece of the line, which pieces of the other have an end on each side of it."""
+    along, apart = np.diff(line, axis=0)[:, None], other - line[:-1, None]
+    return np.diff(along[..., 0] * apart[..., 1] > along[..., 1] * apart[..., 0], axis=1)
 
 
 def _gaps(points, line):

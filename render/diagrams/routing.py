@@ -22,6 +22,7 @@ _PLACES = np.repeat([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.1], 
 _IS_SWAPPED = np.resize([False, True], len(_PLACES))
 _REACH = 0.3915  # of TikZ's control points, as a share of the distance between the ends
 _LABEL_GAP = 2
+_LONG = 200  # the bend of a longer arrow costs more, since it widens the drawing
 _SAMPLES = np.linspace(0, 1, 25)  # round an outline these are 15 degrees apart, and so meet its corners
 _MOST_TROUBLED = 40  # arrows; a drawing with more is too dense to mend
 
@@ -110,7 +111,8 @@ class _Router:
         for line, (arrow, controls) in enumerate(zip(figure.arrows, self._controls, strict=True)):
             halves[line] = label_size(arrow.lines) / 2
             lines[line], spots[line] = _bezier(controls, _SAMPLES), _label_centres(controls, halves[line])
-            plain[line] = _plainness(arrow, is_two_way=(arrow.target, arrow.source) in pairs)
+            length = round(abs(centres[arrow.target] - centres[arrow.source]))
+            plain[line] = _plainness(arrow, length, is_two_way=(arrow.target, arrow.source) in pairs)
             ends[line] = outlines[arrow.source], outlines[arrow.target]
         outward = unit(_STARTS)[:, None]
         lines[start] = centres[figure.initial] + _border(shapes[figure.initial], outward)
@@ -183,12 +185,13 @@ class _Router:
         return np.array([first, first + reach * leaving, last + reach * entering, last])[:, :, None]
 
 
-def _plainness(arrow: Arrow, is_two_way: bool) -> Any:
+def _plainness(arrow: Arrow, length: int, is_two_way: bool) -> Any:
     """The cost of each way and spot in itself: straight is best, with the label halfway and outside any bend."""
     if arrow.source == arrow.target:
         of_way, is_outside = np.arange(len(_BENDS)) / 4, ~_IS_SWAPPED
     else:
         # A pair looks best if both bend a little. A slight bend in a single arrow looks like a slip.
         of_way = abs(abs(_BENDS) - 12) / 6 + (_BENDS < 0) / 2 if is_two_way else abs(_BENDS) / 8 + 2.0 * (_BENDS != 0)
+        of_way = of_way * max(length / _LONG, 1)
         is_outside = (_BENDS[:, None] < 0) == _IS_SWAPPED
     return of_way[:, None] + 4 * abs(_PLACES - 0.5) + 0.2 * ~is_outside
