@@ -29,7 +29,7 @@ _CLEARANCE = 9.0  # points between a state and a link, for each of its arrows
 _SHARP_ANGLE = 9.0
 _BEND, _BULGE = 2.0, 0.09  # the cost of each of three degrees of bend, and its height as a share of the link
 _SLANT, _BACKWARD = 0.45, 0.25
-_BEFORE_INITIAL, _FAILED_INSIDE, _AWAY_FROM_HOME = 1.5, 0.4, 3.0
+_BEFORE_INITIAL, _FAILED_INSIDE, _AWAY_FROM_HOME = 2.5, 0.4, 3.0
 _OVERFLOW = 8.0  # for each state of a drawing twice as large as its frame
 _TRIES = 6  # for one choice of states, whose present cost is then known
 
