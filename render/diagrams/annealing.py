@@ -230,9 +230,7 @@ def _cost_of_clashes(
                         roomy = 0.94 - 0.07 * (links[k, ARROWS] + links[j, ARROWS])  # 37 degrees for single arrows
                         sharpness = max(cosine - roomy, 0) / (1 - roomy)
                         cost += _SHARP_ANGLE * sharpness * sharpness + 0.1 * (1 + cosine)
-                    elif (_cross(along, c - a) * _cross(along, d - a) < 0) & (
-                        _cross(d - c, a - c) * _cross(d - c, b - c) < 0
-                    ):
+                    elif _straddles(c, d, a, b) & _straddles(a, b, c, d):
                         cost += severity * _CROSSING * links[k, ARROWS] * links[j, ARROWS]
             if cost > limit:
                 return math.inf
@@ -246,6 +244,12 @@ def _corner(start: complex, end: complex, bend: int, number: int) -> complex:
     if number == 3 or not bend:
         return end
     return start + (end - start) * complex(0.5 * number - 0.25, _BULGE * bend)
+
+
+@compiled()
+def _straddles(a: complex, b: complex, start: complex, end: complex) -> bool:
+    """A point on the line counts as on one side of it, or a bent link could cross unseen at its corner."""
+    return (_cross(end - start, a - start) > 0) != (_cross(end - start, b - start) > 0)
 
 
 @compiled()

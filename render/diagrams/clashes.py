@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from relc.render.diagrams.annealing import Integers, Points
 from relc.runtime.chains.jit import compiled
 
-CROSSING = 30.0  # above the sharpest bend
-FAULT = 150.0  # arrows that merge, a state grazed, a label struck or in doubt: each worse than a few crossings
+CROSSING = 55.0  # above the sharpest bend of a long arrow
+FAULT = 150.0  # arrows that merge, a state grazed, a label struck or in doubt: each worse than two crossings
 _MERGED, _CLOSE = 4.5, 10.0  # between arrows; an arrowhead is 6 wide
 _GRAZED, _ROOMY = 7.0, 16.0  # between an arrow and a state, or a label
 _DOUBTFUL = 7.5  # between a label and another arrow: three times as far as its own

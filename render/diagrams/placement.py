@@ -83,7 +83,7 @@ class _Search:
         crowding = _CELLS_FOR_A_STATE * len(graph) * cell.real * cell.imag / (_FRAME.real * _FRAME.imag)
         crowding *= max(1, len(graph) / _MOST_ON_A_PAGE)
         self._frame = _FRAME * max(1 if len(graph) <= FEW_STATES else 1.15, math.sqrt(crowding))
-        self._severity = 1.0
+        self._severity = 2.0 if len(graph) <= FEW_STATES else 1.0  # a small drawing has room to avoid a crossing
         self._seeds = itertools.count(1_000_003, 1_000_003)
         self._homes = np.zeros(0, complex)
         if pins:
@@ -95,7 +95,6 @@ class _Search:
         is_few = count <= FEW_STATES
         # A pin may force a crossing. Otherwise a small planar graph needs none.
         crossings = 0 if is_few and self._is_planar and not self._pins else count // 4
-        self._severity = 1.0 if crossings else 2.0
         for _ in range(_MOST_CONTESTS if is_few and not self._pins else 1):
             for run in self._contest(report):
                 layout = layout_at(self._figure, self._cells(run))
@@ -116,11 +115,13 @@ class _Search:
             runs = sorted(runs, key=_COST)[:field]
             for k, run in enumerate(runs):
                 report(next(done) / sum(fields))
+                heat = share * run.heat
                 if share < 1:
                     run = self._turned(run)
                 elif run.heat > _COLD:
+                    heat *= self._severity
                     run = self._annealed(run, _ROUGH, 0.3, is_rough=True)._replace(cost=math.inf)
-                runs[k] = min(run, self._annealed(run, share * run.heat, 1), key=_COST)
+                runs[k] = min(run, self._annealed(run, heat, 1), key=_COST)
         return sorted(runs, key=_COST)
 
     def _starts(self) -> Iterator[_Run]:
