@@ -18,7 +18,7 @@ _NO_FILE = {"unsaved": "there is no such file; an edit here writes it"}
 _POLL_SECONDS = 0.04
 _GRACE_SECONDS = 1.0  # for cancelled work to end by itself: about what a new worker takes to load its libraries
 # Each pane has a worker of its own, so that no picture holds up the numbers. Pictures wait for a pause in the changes.
-_PANES = {"results": (jobs.results, 0.0), "diagram": (jobs.diagram, 0.2), "figures": (jobs.figures, 0.4)}
+_PANES = {"results": (jobs.results, 0.0), "diagram": (jobs.diagram, 0.3), "figures": (jobs.figures, 0.5)}
 
 
 class PageSession:
