@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relc.render.diagrams.annealing import LEADER, PINNED, SIDE, Integers, Points, anneal
+from relc.render.diagrams.annealing import BEND, LEADER, PINNED, SIDE, Integers, Points, anneal
 from relc.render.diagrams.figure import Figure
 from relc.render.diagrams.grid import FEW_STATES, LABEL_MARGIN, TIGHT_GAPS, Layout, layout_at
 from relc.render.diagrams.shapes import label_size, shapes_of
@@ -188,7 +188,8 @@ class _Search:
         """The best of its reflections, which no small steps would reach."""
         if self._pins:
             return run
-        mirrored = run.links * [1, 1, 1, 1, -1]
+        mirrored = run.links.copy()
+        mirrored[:, BEND] *= -1
         turns = (-run.at.conj(), mirrored), (run.at.conj(), mirrored), (-run.at, run.links)
         return min(run, *(self._annealed(run._replace(at=at, links=links), 0, 0) for at, links in turns), key=_COST)
 
