@@ -15,7 +15,7 @@ MAY_IMPORT = {
     "dsl": {"grammars", "runtime.laws", "runtime.fitting", "runtime.elementary", "runtime.errors", "runtime.arrays"},
     "runtime": set(),
     "compiler": {"dsl", "runtime"},
-    "render": {"dsl", "compiler"},
+    "render": {"dsl", "compiler", "runtime.chains.jit", "runtime.progress"},
 }
 ANALYTIC = (
     "compiler.graphs.regeneration",
