@@ -72,6 +72,10 @@ class Choice:
     def is_free(self) -> bool:
         return not self.forced and not self.barred
 
+    def allows(self, row: type[Method]) -> bool:
+        """Whether a method may be used that would take the work away from any other that is forced."""
+        return row in self.table and row not in self.barred and self.forced in (None, row.name)
+
     def afresh(self) -> "Choice":
         return replace(self, used={}, titles={}, laws={})
 

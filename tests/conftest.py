@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from relc.cli import main
+from relc.runtime.methods import METHODS
 
 # With sympy, scipy and matplotlib all loaded, collecting as often as usual takes a tenth of the time.
 gc.set_threshold(100_000, 20, 20)
@@ -32,3 +33,9 @@ def cli(capsys, tmp_path, monkeypatch):
 def spec():
     """The path of a model that ships with relc."""
     return lambda name: files("relc.specs") / f"{name}.rel"
+
+
+@pytest.fixture
+def unsplit(monkeypatch):
+    """Takes `groups` out of the table, for tests whose large models have known answers because they are products."""
+    monkeypatch.setattr("relc.compiler.numeric.engine.METHODS", tuple(row for row in METHODS if row.name != "groups"))

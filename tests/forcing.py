@@ -11,7 +11,8 @@ from relc.runtime.problems import PeriodProblem
 
 
 def choice(method=None, without=(), **options):
-    return Choice(METHODS, method, frozenset(row for row in METHODS if row.name in without), **options)
+    """Independent groups are not solved apart, since they are what gives a large model a known answer."""
+    return Choice(METHODS, method, frozenset(row for row in METHODS if row.name in (*without, "groups")), **options)
 
 
 def engine_of(text, chosen):

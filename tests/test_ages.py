@@ -12,6 +12,8 @@ from test_engine import close
 
 import relc
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 
 def assert_supported(found, expected, rel=1e-6):
     """Each value is within its own estimate of the truth, and that estimate is small."""

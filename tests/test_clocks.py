@@ -9,6 +9,8 @@ from test_engine import close
 
 import relc
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 RACE = """
 clock a ~ {}
 clock b ~ {}

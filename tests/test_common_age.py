@@ -18,6 +18,8 @@ from relc.runtime.laws import make_law
 from relc.runtime.periods.common_age import SubordinatedChain
 from relc.runtime.periods.races import race_amounts
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 STANDBY = """
 param a = 100
 clock f ~ {life}

@@ -18,6 +18,8 @@ from relc.runtime.chains import aggregation, graphs
 from relc.runtime.errors import NumericError
 from relc.runtime.longrun.embedded_chain import markov_chain
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 SPARSE = {
     "elimination": ("elimination", "gauss-seidel", "kernel", "kernel-iteration", "ages"),
     "iteration": ("elimination", "sparse-elimination", "kernel", "sparse-kernel", "ages"),

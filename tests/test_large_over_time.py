@@ -12,6 +12,8 @@ from test_transient import check, digits  # noqa: F401
 
 from relc.runtime.transient.markov import compiled_steps, rational_krylov, resolvent
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 TOP = 5
 MILD = [(0.01, 0.5), (0.3, 2), (4, 9), (1, 1.5)]
 STIFF = [(1e-5, 1e-4), (1e-2, 2e-2), (100, 300), (1, 1.5)]

@@ -23,6 +23,8 @@ from test_transient import (
 import relc
 from relc.runtime.errors import NumericError
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 # One unit with a general repair beside 1,000 states of independent exponential ones.
 PLANT = independent_groups(3, 0.01).replace("rate d", "rate 0.1*d")
 PLANT += "var x: 0..1\nwhen x == 0 -> x = 1 rate 0.02\nwhen x == 1 -> x = 0 on g\n"

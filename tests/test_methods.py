@@ -98,6 +98,9 @@ def test_each_method_is_right_or_says_why_it_does_not_apply(name):
     cases += [(law, "U", 1 / 6) for law in ("exp(mean=2)", "weibull(shape=2, mean=2)")]
     texts = [(UNIT.format(law=law), measure, value) for law, measure, value in cases]
     texts.append(("clock g ~ det(1)\nstate 0\nstate 1: failed\n0 -> 1 on g\n1 -> 0 on g\n", "P", 1))
+    pair = "var a: 0..1\nvar b: 0..1\nwhen a == 0 -> a = 1 rate 1\nwhen b == 0 -> b = 1 rate 2\n"
+    texts.append((f"{pair}measure P = probability(a + b == 0, 1)", "P", math.exp(-3)))
+    texts.append(("state 0\nstate 1: failed\n0 -> 1 rate 2\n", "P", -math.expm1(-3)))
     answers = 0
     for text, measure, value in texts:
         model = relc.loads(text if "measure" in text else f"{text}measure P = probability(failed, 1.5)")

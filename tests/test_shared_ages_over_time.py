@@ -7,6 +7,8 @@ import pytest
 
 import relc
 
+pytestmark = pytest.mark.usefixtures("unsplit")
+
 PARALLEL = """state 0\nstate 1\nstate 2\nstate 3: failed
 0 -> 1 on a\n0 -> 2 on b\n1 -> 3 on b\n2 -> 3 on a\nclock a ~ {}\nclock b ~ {}\n"""
 COLD_STANDBY = """state 0\nstate 1\nstate 2: failed

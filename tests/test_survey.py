@@ -25,7 +25,8 @@ def commands_with(verdict, kind, seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_models_are_valid(kind):
     for seed in range(20):
-        relc.loads(subject_of(kind, seed).nudged)
+        subject = subject_of(kind, seed)
+        relc.loads(subject.nudged or subject.text)
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("clocks", 1), ("clocks", 5), ("clocks", 36), ("lives", 3), ("lives", 22)])

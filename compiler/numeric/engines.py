@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.engine import Engine
+from relc.compiler.numeric.engine import Engine, choice_of
 from relc.compiler.numeric.measures import Measures
 from relc.compiler.plants.groups import splitting_of
 from relc.compiler.point.conditions import process_parameters
@@ -14,7 +14,6 @@ from relc.dsl.dependencies import needed_by
 from relc.dsl.model import Model, Rule, Transition
 from relc.runtime.arrays import ROUNDING
 from relc.runtime.choice import Choice
-from relc.runtime.methods import METHODS
 from relc.runtime.process.process import Process
 
 
@@ -22,7 +21,7 @@ class Engines:
     """Keeps the last engine for points that differ only in what leaves the process alone: times and prices."""
 
     def __init__(self, structure: Structure, choice: Choice | None = None) -> None:
-        self.structure, self.choice = structure, choice or Choice(METHODS)
+        self.structure, self.choice = structure, choice or choice_of(None)
         self.parameters = process_parameters(structure.model)
         self._splitting = splitting_of(structure.model)
         self._last: tuple[object, Engine] | None = None

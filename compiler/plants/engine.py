@@ -16,6 +16,7 @@ from relc.dsl.diagnostics import Problems, RelcError
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import Mask
 from relc.runtime.choice import Choice
+from relc.runtime.methods.plants import IndependentGroups
 from relc.runtime.process.phases import is_phase_type
 from relc.runtime.process.process import Process
 from relc.runtime.solving import ProcessSolver
@@ -28,7 +29,7 @@ class PlantEngine(Engine):
     def __init__(self, structure: Structure, values: Values, choice: Choice, splitting: Splitting) -> None:
         super().__init__(structure, values, choice)
         self.splitting, self.everything = splitting, frozenset(range(splitting.count))
-        self.may_combine = choice.forced in (None, "groups") and all(row.name != "groups" for row in choice.barred)
+        self.may_combine = choice.allows(IndependentGroups)
         self._parts: dict[tuple[Groups, Expr | None], Engine | RelcError] = {}
         self._solvers: dict[Hashable, ProcessSolver] = {}
 

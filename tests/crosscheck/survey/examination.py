@@ -23,7 +23,7 @@ class Finding(NamedTuple):
 def examine(subject, groups=None, limit=LIMIT):
     """The findings, and the seconds that each command took."""
     allowances, found = {"solve": Allowance(limit)} | {command: Allowance(PATIENCE) for command in OPINIONS}, []
-    allowances["nudged"] = Allowance(limit)
+    allowances |= {"nudged": Allowance(limit), "unsplit": Allowance(limit / 2)}
 
     def attempt(command, group, function, *arguments):
         try:
@@ -37,7 +37,7 @@ def examine(subject, groups=None, limit=LIMIT):
             found.append(Finding(command, group, "wrong", traceback.format_exc(limit=-3)))
         return None
 
-    relc.loads(subject.nudged)  # a slip of the generator must not pass for a refusal
+    relc.loads(subject.nudged or subject.text)  # a slip of the generator must not pass for a refusal
     for group in groups or subject.asked:
         names = GROUPS[group]
         if not (solved := attempt("solve", group, solve, subject.text, names)):

@@ -6,6 +6,11 @@ from typing import NamedTuple
 
 import relc
 from crosscheck.survey.subjects import NUDGE
+from relc.compiler.numeric.engines import Engines
+from relc.compiler.numeric.solving import solve_with
+from relc.runtime.choice import Choice
+from relc.runtime.methods import METHODS
+from relc.runtime.methods.plants import IndependentGroups
 
 BUDGET, PRECISION = 2e6, 0.01
 
@@ -48,7 +53,7 @@ def _simulate(subject, names, effort, half_widths):
 
 def nudged(subject, solved):
     """Infinite values are left out, since a nudge can end an endless wait."""
-    finite = [name for name in solved if not math.isinf(solved[name].value)]
+    finite = [name for name in solved if subject.nudged and not math.isinf(solved[name].value)]
     found = solve(subject.nudged, finite) if finite else {}
     return {name: Value(x, error + _true_shift(name, solved)) for name, (x, error) in found.items()}
 
@@ -62,6 +67,15 @@ def _true_shift(name, solved):
     return NUDGE * (10 * x * x + 1e6 * x + 1e5)
 
 
+def unsplit(subject, solved):
+    """With the states of all independent groups listed together."""
+    if subject.nudged:
+        return {}
+    whole = Choice(METHODS, barred=frozenset([IndependentGroups]))
+    found = solve_with(Engines(relc.loads(subject.text)._structure, whole), {}, solved).whole()
+    return {name: Value(found.measures[name], found.errors[name]) for name in solved}
+
+
 def compiled(subject, solved):
     """It states no error, but warns where it loses digits."""
     solver = relc.loads(subject.text).compile(*solved)
@@ -71,4 +85,4 @@ def compiled(subject, solved):
     return {} if caught else {name: Value(found[name], 0) for name in solved}
 
 
-OPINIONS = {"simulate": simulated, "nudged": nudged, "compile": compiled}
+OPINIONS = {"simulate": simulated, "nudged": nudged, "unsplit": unsplit, "compile": compiled}

@@ -16,7 +16,7 @@ GROUPS = {
 
 class Subject(NamedTuple):
     text: str
-    nudged: str  # the same, with a rate of NUDGE out of each state
+    nudged: str  # the same, with a rate of NUDGE out of each state; empty for independent groups, which it would join
     asked: tuple  # the groups of measures that a run asks for, unless it is told others
 
 
