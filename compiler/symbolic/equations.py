@@ -1,6 +1,8 @@
 """A derivation as sections of equations, in no particular format."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from relc.dsl.syntax import Expr, Kernel, Name, Operation
@@ -45,6 +47,29 @@ class Starred(Expr):
     stars: int = 1
 
 
+@dataclass(frozen=True)
+class Subscripted(Expr):
+    """A function that belongs to a state or a clock, such as P₀(x, t), or with no arguments a number."""
+
+    stem: str
+    index: str
+    arguments: Sequence[Expr]
+
+
+@dataclass(frozen=True)
+class Derivative(Expr):
+    function: Expr
+    variable: Expr
+    is_partial: bool
+
+
+@dataclass(frozen=True)
+class Impulse(Expr):
+    """Dirac's δ."""
+
+    place: Expr
+
+
 class Equation(NamedTuple):
     left: Expr
     right: Expr
@@ -54,3 +79,9 @@ class Section(NamedTuple):
     title: str
     parts: tuple[str | Equation, ...]  # a str is a paragraph of plain text
     measure: str = ""  # the one that it derives
+
+    def paragraphs(self) -> Iterator[str | list[Equation]]:
+        """Its parts, with equations that follow one another gathered."""
+        for is_text, run in groupby(self.parts, key=lambda part: isinstance(part, str)):
+            parts = list(run)
+            yield from map(str, parts) if is_text else [[part for part in parts if isinstance(part, Equation)]]
