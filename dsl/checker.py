@@ -27,6 +27,7 @@ from relc.dsl.model import (
     StateVariable,
     Transition,
 )
+from relc.dsl.named_values import declared_names, named_value
 from relc.dsl.names import canonical
 from relc.dsl.namesakes import namesake_warnings
 from relc.dsl.parser import state_identifier, unquote
@@ -158,6 +159,8 @@ class _Checker:
             self.scope.values.declare(parts[0], VALUE_KINDS[kind])
             if kind == "var":
                 refuse_keyword(parts[0])
+                if parts[1].data == "list":
+                    self.scope.named_values[parts[0].name] = declared_names(parts[1].children)
         elif kind == "label":
             self.scope.labels.declare(parts[0], "label")
             refuse_keyword(parts[0])
@@ -231,9 +234,14 @@ class _Checker:
         return self._clocks(names) if isinstance(names, tuple) else self.scope.values.names("clock")
 
     def _variable(self, statement: Statement) -> StateVariable:
-        name, low, high, start, description = statement.parts
-        low, high, start = (self.resolver.number(bound) for bound in (low, high, start or low))
-        return StateVariable(name.name, low, high, start, unquote(description), name.span)
+        name, domain, start, description = statement.parts
+        if names := self.scope.named_values.get(name.name, ()):
+            low: Expr = named_value(names, names[0])
+            high: Expr = named_value(names, names[-1])
+        else:
+            low, high = map(self.resolver.number, domain.children)
+        start = self.resolver.value_of(name.name, start, Allow.CONSTANTS) if start else low
+        return StateVariable(name.name, low, high, start, unquote(description), name.span, names)
 
     def _transition(self, statement: Statement) -> Transition:
         firing = self._firing(statement, Allow.CONSTANTS)
@@ -247,7 +255,7 @@ class _Checker:
             variable = self.scope.values.require(name, "variable", f"declare it with `var {name.name}: 0..N = 0`")
             if variable in assignments:
                 raise error(f"`{variable}` is assigned twice", name.span, "assignments happen at once; keep one")
-            assignments[variable] = self.resolver.number(value, Allow.VARIABLES)
+            assignments[variable] = self.resolver.value_of(variable, value, Allow.VARIABLES)
         return Rule(guard, tuple(assignments.items()), *self._firing(statement, Allow.VARIABLES), statement.span)
 
     def _hold(self, statement: Statement) -> Hold:

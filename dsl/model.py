@@ -120,6 +120,7 @@ class StateVariable(NamedTuple):
     start: Expr
     description: str
     span: Span
+    names: tuple[str, ...] = ()  # of the values 0, 1, ..., if they have names
 
 
 class Rule(NamedTuple):

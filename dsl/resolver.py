@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from relc.dsl import limits
+from relc.dsl import limits, named_values
 from relc.dsl.advice import AGEING, CHIEF_MEASURES, MEASURE_WORDS, MONEY_OVER_TIME, TIME_WORDS, unit_advice
 from relc.dsl.arguments import check_horizon, named_arguments
 from relc.dsl.diagnostics import Problems, RelcError, error, listing
@@ -85,6 +85,17 @@ class Resolver:
             return self._bounded(self._condition(expression))
         return Name("")
 
+    def value_of(self, variable: str, expression: Expr, allow: Allow) -> Expr:
+        """What a variable starts at, or is assigned."""
+        if variable not in self._scope.named_values:
+            return self.number(expression, allow)
+        with self._problems.gather():
+            check_nesting(expression)
+            if depends_on_state(value := named_values.value_of(variable, expression, self._scope, self._condition)):
+                _require(Allow.VARIABLES, allow, "the state", expression.span)
+            return self._bounded(value)
+        return Name("")
+
     def _bounded(self, expression: Expr) -> Expr:
         """Lets that use the state are written out in place, which can multiply the size."""
         if self._scope.state_lets:
@@ -137,6 +148,9 @@ class Resolver:
             fix = f"write `on {symbol.name}` for a transition that it fires, or `mean({symbol.name})` for its mean"
             unit = node.span and unit_advice(node.name, node.span)
             raise error(f"`{symbol.name}` is a clock, not a number", node.span, f"{fix}; {unit}" if unit else fix)
+        if names := self._scope.named_values.get(symbol.name):
+            fix = f"compare it, as in `if({symbol.name} == {names[0]}, 1, 0)`"
+            raise error(f"the values of `{symbol.name}` are names, not numbers", node.span, fix)
         if symbol.kind == "variable":
             _require(Allow.VARIABLES, allow, f"the variable `{symbol.name}`", node.span)
             return Variable(symbol.name, span=node.span)
@@ -156,6 +170,8 @@ class Resolver:
             return error(f"`{name}` is a label, not a number", node.span, fix)
         if self._scope.events.find(name):
             return error(f"`{name}` is an event, not a number", node.span, f"its rate is `frequency({name})`")
+        if owner := self._scope.variable_with(name):
+            return error(f"`{name}` is a value of `{owner}`, not a number", node.span, f"write `{owner} == {name}`")
         splits = [(name[:k], name[k:]) for k in range(1, len(name))]
         has_time = bool(allow & (Allow.TIME | Allow.AGE))
         is_timed = name in TIME_WORDS or (name[-1:] == "t" and self._scope.values.find(name[:-1]))
@@ -316,12 +332,17 @@ class Resolver:
             case Operation(operators, operands) if operators[0] in LOGICAL:
                 return replace(node, operands=tuple(map(self._condition, operands)))
             case Operation(operators, operands) if operators[0] in COMPARISONS:
-                return replace(node, operands=tuple(self._number(side, Allow.VARIABLES) for side in operands))
+                by_name = named_values.comparison(node, self._scope, self._condition)
+                return by_name or node.with_children(tuple(self._number(side, Allow.VARIABLES) for side in operands))
             case Call("states", arguments) if arguments:
                 names = (Name(self._scope.state(state_identifier(state)), span=state.span) for state in arguments)
                 return replace(node, arguments=tuple(names))
             case Name(name) if self._scope.labels.find(name):
                 return Label(self._scope.label(node), span=node.span)
+            case Name(name) if values := self._scope.named_values.get(name):
+                raise error(f"`{name}` is not a condition", node.span, f"compare it: `{name} == {values[0]}`")
+            case Name(name) if owner := self._scope.variable_with(name):
+                raise error(f"`{name}` is a value, not a condition", node.span, f"write `{owner} == {name}`")
             case Name(name) if (
                 (symbol := self._scope.values.find(name))
                 and symbol.kind in ("variable", "let", "parameter")

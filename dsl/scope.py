@@ -65,9 +65,14 @@ class Scope:
         self.events = NameSpace()
         self.hidden: set[tuple[str, int]] = set()  # see families.Expansion
         self.state_lets: dict[str, Expr] = {}  # those that depend on the state, which are written out where used
+        self.named_values: dict[str, tuple[str, ...]] = {}  # of each variable that has them
 
     def has(self, name: str) -> bool:
         return any(space.find(name) for space in (self.values, self.states, self.labels, self.events))
+
+    def variable_with(self, value: str) -> str | None:
+        """The first variable that has a value of this name."""
+        return next((variable for variable, names in self.named_values.items() if value in names), None)
 
     def clock(self, name: Name) -> str:
         return self.values.require(name, "clock", f"declare it with `clock {name.name} ~ exp(RATE)`")

@@ -29,6 +29,10 @@ class Number(Expr):
     text: str = field(default="", compare=False)  # as typed: its last digit matters to claims
 
 
+class NamedValue(Number):
+    """One of a variable's names, which is its `text`. Its `value` is its position among them."""
+
+
 @dataclass(frozen=True)
 class Text(Expr):
     """An argument in quotes, such as the name of a file."""

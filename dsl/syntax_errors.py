@@ -69,7 +69,7 @@ _HABITS = (
         "index it: `s[k] -> s[k + 1]`",
     ),
     (r"\w+", r"\]", r"\[", "a name has one pair of square brackets", "write `x[i, j]`"),
-    ("var", ":", r"\[", "a range has no brackets", "write `var x: 0..3`"),
+    ("var", ":", r"[\[{]", "a variable's values have no brackets", "write `var x: 0..3` or `var x: O, Fr`"),
 )
 
 

@@ -18,7 +18,7 @@ from relc.compiler.symbolic.equations import (
 )
 from relc.dsl.names import GREEK, SPELLED, split_index
 from relc.dsl.printer import needs_brackets, show
-from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, Unary
+from relc.dsl.syntax import Call, Expr, Kernel, Name, NamedValue, Number, Operation, Unary
 
 LINE_WIDTH = 41.0  # in em, by an estimate that errs on the wide side
 _WIDEST_UNBROKEN = 26.0  # of a fraction or root
@@ -134,6 +134,8 @@ def _applied(function: list[Fragment], *arguments: Expr) -> list[Fragment]:
 
 def _pieces(node: Expr) -> list[Fragment]:
     match node:
+        case NamedValue(_, name):
+            return _name(name)
         case Number():
             digits, _, power = show(node).lower().partition("e")
             number = [Fragment(digits[k : k + 40], 0.5 * len(digits[k : k + 40])) for k in range(0, len(digits), 40)]

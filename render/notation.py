@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from relc.dsl.names import GREEK, split_index
 from relc.dsl.printer import needs_brackets, show
-from relc.dsl.syntax import Call, Expr, Name, Number, Operation, Unary
+from relc.dsl.syntax import Call, Expr, Name, NamedValue, Number, Operation, Unary
 
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 RAISED = str.maketrans("0123456789(),-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾˒⁻")
@@ -18,7 +18,7 @@ def name_text(name: str) -> str:
 
 def expression_text(expression: Expr) -> str:
     match expression:
-        case Name(name):
+        case Name(name) | NamedValue(_, name):
             return name_text(name)
         case Unary("-"):
             return "−" + _operand(expression, 0)

@@ -11,6 +11,7 @@ from crosscheck.comparison import findings, groups_for, tally
 from crosscheck.laws import GENERAL, STAGED, is_general
 from crosscheck.measures import GROUPS, Reference
 from crosscheck.models import Case, Edge, random_case
+from crosscheck.twins import TWINS
 
 import relc
 from relc.dsl.laws import FAMILIES
@@ -120,3 +121,15 @@ def test_a_faulty_command_is_caught(spoil, monkeypatch, tmp_path):
 
     monkeypatch.setitem(commands.COMMANDS, "solve", faulty)
     assert {finding.verdict for finding in findings(STANDBY, tmp_path, ["solve"], ["long run"])} == {"wrong"}
+
+
+@pytest.mark.parametrize("twin", TWINS)
+def test_twins(twin, tmp_path):
+    """`python -m crosscheck FIRST LAST --twin NAME`, in this folder, tries more."""
+    asked = [command for command in commands.COMMANDS if command not in ("method", "sweep")]
+    found = [*findings(TWINS[twin](0), tmp_path, asked, ["long run"])]
+    found += (
+        finding for seed in (2, 4, 6, 8) for finding in findings(TWINS[twin](seed), tmp_path, ["solve"], ["totals"])
+    )
+    assert [finding for finding in found if finding.verdict == "wrong"] == []
+    assert {"solve", "compile", "particular"} <= {finding.command for finding in found if finding.verdict == "exact"}

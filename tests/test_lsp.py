@@ -240,6 +240,7 @@ def test_every_use_leads_where_the_checker_says(name):
         ("measure x = survival(up, ‸", "λ", "up"),
         ("measure x = fraction(up ‸", "and or", "up"),
         ("var n: 0..\nwhen n > 0 -> ‸", "n stay", "λ"),
+        ("var a: O, Fr = O\nwhen a == ‸", "O Fr a", "g"),
         ("figure A against ‸", "λ", "twice A"),
         ("for k ‸", "in", "λ"),
         ("for k in 1..‸", "λ", "A g"),

@@ -16,6 +16,7 @@ _ICONS = {
     "measure": CompletionItemKind.Value,
     "clock": CompletionItemKind.Unit,
     "state": CompletionItemKind.EnumMember,
+    "named value": CompletionItemKind.EnumMember,
     "label": CompletionItemKind.Field,
     "event": CompletionItemKind.Event,
 }

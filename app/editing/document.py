@@ -5,7 +5,7 @@ import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, dropwhile, pairwise, takewhile
 from typing import NamedTuple
 
 from lsprotocol import types
@@ -175,6 +175,9 @@ def _declared_by(tokens: list[Token]) -> Iterator[Declaration]:
             yield Declaration(name.text, DECLARED_KINDS[word], description, name)
         elif word == "state" and name.text.isdigit():
             yield Declaration(canonical(name.text), "state", description, name)
+    if word == "var" and not any(token.text == ".." for token in tokens):
+        listed = takewhile(lambda token: token.text != "=", dropwhile(lambda token: token.text != ":", tokens))
+        yield from (Declaration(token.text, "named value", "", token) for token in listed if token.kind == "name")
     if word == "state" or any(token.text == "count" for token in tokens):
         reader = Reader(word)
         for token in tokens[bool(word) :]:

@@ -31,7 +31,7 @@ class Place(NamedTuple):
 
 def name_key(kind: str, name: str) -> str:
     """Equal for all spellings of a name in one name space. That of a family ends in `[]`."""
-    space = kind if kind in ("state", "label", "event") else "value"
+    space = kind if kind in ("state", "label", "event", "named value") else "value"
     return f"{space} {canonical(name.removesuffix('[]'))}{'[]' * name.endswith('[]')}"
 
 
@@ -152,6 +152,8 @@ def _in_clause(reader: Reader) -> Place:
         return _condition()
     if word == "clock" or (word == "param" and reader.brackets and reader.brackets[0].function == "uncertain"):
         return _in_law(reader)
+    if word == "var":
+        return (number := _number(Allow.CONSTANTS))._replace(kinds=(*number.kinds, "named value"))
     starts_item = reader.last == clause or (reader.last == "," and clause in _WITH_LISTS and not reader.brackets)
     if clause in _ASSIGNED_KINDS and starts_item:
         return Place((_ASSIGNED_KINDS[clause],), ("stay",) if reader.last == "->" else ())
@@ -179,6 +181,7 @@ def _in_law(reader: Reader) -> Place:
 def _number(allow: Allow) -> Place:
     extra = {Allow.VARIABLES: "variable", Allow.MEASURES: "measure", Allow.TIME: "clock"}
     kinds = ("parameter", "let", *(kind for need, kind in extra.items() if need in allow))
+    kinds += ("named value",) * (Allow.VARIABLES in allow)
     return Place(kinds, functions=(*(name for name, function in FUNCTIONS.items() if function.need in allow), "sum"))
 
 

@@ -73,7 +73,9 @@ class Module:
                     lines.append(commented("", f"{numbers[name]}: {note}").strip())
         for name, variable in model.variables.items():
             low, high, start = (translator.whole(bound).text for bound in (variable.low, variable.high, variable.start))
-            lines.append(commented(f"{translator.names[name]} : [{low}..{high}] init {start};", variable.description))
+            key = ", ".join(f"{k}: {value}" for k, value in enumerate(variable.names))
+            note = "; ".join(filter(None, [variable.description, key]))
+            lines.append(commented(f"{translator.names[name]} : [{low}..{high}] init {start};", note))
         for clock, (stage, last, _) in self._clocks.items():
             if stage:
                 note = f"{clock} ~ {model.clocks[clock].law}"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from relc.compiler.point.values import Unset, Values
+from relc.compiler.rules.descriptions import state_description
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import OPERATORS, Evaluator
@@ -85,7 +86,10 @@ class StateArrays(Evaluator[Any]):
         return StateArrays(values, self._columns, self._unknown)
 
     def describe(self, state: int) -> str:
-        return ", ".join(f"{name} = {column[state]}" for name, column in self._columns.items())
+        return state_description(self._values.model, self.row(state), " = ")
+
+    def row(self, state: int) -> dict[str, int]:
+        return {name: int(column[state]) for name, column in self._columns.items()}
 
     def _in_each_state(self, expression: Expr) -> Any:
         with np.errstate(all="ignore"):  # a value that is not finite is reported where it is used

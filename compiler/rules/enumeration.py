@@ -9,7 +9,7 @@ import numpy as np
 from relc.compiler.point.values import Values
 from relc.compiler.point.weights import LARGEST_WEIGHT, PROB_TOLERANCE, SMALLEST_WEIGHT, check_weight, wrong_total
 from relc.compiler.rules.arrays import StateArrays
-from relc.dsl.diagnostics import Problems, RelcError, error
+from relc.dsl.diagnostics import Problems, RelcError, error, listing
 from relc.dsl.model import Rule, StateVariable
 from relc.dsl.syntax import Expr, Number, Operation, Variable
 from relc.runtime.arrays import Array, Indices, Mask, totals
@@ -224,6 +224,9 @@ class _Box:
             check_weight(self._values, rule, weight, where)
         name, expression = next(pair for pair in rule.assignments if self._assigned(*pair, states, source)[1][0])
         span = self._ranges[name]
+        if names := self._values.model.variables[name].names:
+            message = f"this rule gives `{name}` a value that it does not have{where}"
+            raise error(message, expression.span, f"its values are {listing(names)}")
         raise error(
             f"this rule sets `{name}` to {states.numbers(expression, source)[0]:.15g}{where},"
             f" but `{name}` takes the whole numbers {span.start}..{span.stop - 1}",

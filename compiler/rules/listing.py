@@ -11,6 +11,7 @@ import numpy as np
 from relc.compiler.graphs.regeneration import Structure, analyse
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Values
+from relc.compiler.rules.descriptions import state_description
 from relc.compiler.rules.enumeration import Enumeration, TooManyStates, enumerate_states
 from relc.compiler.rules.space import held_states
 from relc.dsl.arithmetic import Real
@@ -19,6 +20,7 @@ from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.model import Model, State, Transition
 from relc.dsl.names import suggestion
 from relc.dsl.printer import show
+from relc.dsl.simplifying import ONE, ZERO, number, simplified
 from relc.dsl.syntax import (
     COMPARISONS,
     Call,
@@ -34,8 +36,6 @@ from relc.dsl.syntax import (
     walk,
 )
 from relc.runtime.arrays import Mask
-
-_ZERO, _ONE = Number(Fraction(0)), Number(Fraction(1))
 
 
 def listed(structure: Structure, limit: int, purpose: str, given: Mapping[str, Real] | None = None) -> Structure:
@@ -93,7 +93,7 @@ class _Lister:
         states = {
             name: State(
                 name,
-                found.states.describe(k).replace(" = ", "="),
+                state_description(model, found.states.row(k)),
                 _true_in(self._labels, k),
                 None,
                 _true_in(held, k),
@@ -131,7 +131,7 @@ class _Lister:
                 return replace(_sum(shares), span=node.span)
             case Call("average" | "total", (rate, *horizon)):
                 if depends_on_state(rate):
-                    rate = _sum([Call("if", (states, amount, _ZERO)) for amount, states in self._amounts(rate)])
+                    rate = _sum([Call("if", (states, amount, ZERO)) for amount, states in self._amounts(rate)])
                 return replace(node, arguments=(rate, *map(self._rewritten, horizon)))
             case Kernel(_, path) if unknown := [state for state in path if state not in self._names]:
                 raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", self._names, "states"))
@@ -142,7 +142,7 @@ class _Lister:
         groups: dict[Expr, list[Expr]] = {}
         for k, name in enumerate(self._names):
             groups.setdefault(self._in_state(rate, k), []).append(Name(name))
-        return [(amount, Call("states", tuple(states))) for amount, states in groups.items() if amount != _ZERO]
+        return [(amount, Call("states", tuple(states))) for amount, states in groups.items() if amount != ZERO]
 
     def _in_state(self, expression: Expr, state: int) -> Expr:
         if expression not in self._columns:
@@ -173,13 +173,10 @@ class _Lister:
         node = node.with_children(tuple(self._substitute(child, point) for child in node.children))
         if self._free.isdisjoint(names_in([node])) and isinstance(node, Operation | Unary | Call):
             try:
-                return Number(Fraction(self._values.evaluate(node)), span=node.span)
+                return replace(number(Fraction(self._values.evaluate(node))), span=node.span)
             except RelcError:
                 return node  # reported when the rates are checked
-        if isinstance(node, Operation) and set(node.operators) == {"*"}:
-            factors = tuple(x for x in node.operands if not (isinstance(x, Number) and x.value == 1)) or (_ONE,)
-            return replace(node, operators=("*",) * (len(factors) - 1), operands=factors) if factors[1:] else factors[0]
-        return node
+        return simplified(node)
 
 
 def _true_in(masks: Mapping[str, Mask], state: int) -> tuple[str, ...]:
@@ -187,8 +184,8 @@ def _true_in(masks: Mapping[str, Mask], state: int) -> tuple[str, ...]:
 
 
 def _sum(terms: list[Expr]) -> Expr:
-    return Operation(("+",) * (len(terms) - 1), tuple(terms)) if terms[1:] else next(iter(terms), _ZERO)
+    return Operation(("+",) * (len(terms) - 1), tuple(terms)) if terms[1:] else next(iter(terms), ZERO)
 
 
 def _product(amount: Expr, share: Expr) -> Expr:
-    return share if amount == _ONE else Operation(("*",), (amount, share))
+    return share if amount == ONE else Operation(("*",), (amount, share))

@@ -50,8 +50,11 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
 
 
 def _rule_tables(model: Model) -> Iterator[Table]:
-    variables = [(Name(v.name), v.low, v.high, v.start, v.description) for v in model.variables.values()]
-    yield Table("State variables.", ("Variable", "From", "To", "Start", "Description"), variables)
+    variables: list[tuple[Cell, ...]] = [
+        (Name(v.name), ", ".join(v.names), "" if v.names else v.low, "" if v.names else v.high, v.start, v.description)
+        for v in model.variables.values()
+    ]
+    yield Table("State variables.", ("Variable", "Values", "From", "To", "Start", "Description"), variables)
     rules = [
         (
             rule.guard,

@@ -11,7 +11,7 @@ from relc.dsl.model import Model
 from relc.dsl.names import canonical, split_index
 from relc.dsl.parser import parse_fragment
 from relc.dsl.printer import show
-from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, Number, Operation, Unary
+from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, NamedValue, Number, Operation, Unary
 from relc.render.latex_math import Fragment, expression_pieces
 from relc.render.reports.columns import page_wide_parts
 from relc.render.reports.document import Block, Finding, Formula, Notice, Picture, Run, Typeset
@@ -98,6 +98,8 @@ class Typesetting:
             raise _NoNotation
         if isinstance(node, Name):
             return _symbol(node.name)
+        if isinstance(node, NamedValue):
+            return _symbol(node.text)
         is_figure = isinstance(node, Number) and "/" not in text
         return _figure(text) if is_figure else Formula(text, expression_pieces(self._as_printed(node, 0)))
 

@@ -5,6 +5,7 @@
 | A law | One of the lists in `laws` |
 | A measure | `measures.MEASURES` |
 | A way to write a rate | `models.RATE_FORMS` |
+| A form that is short for something else | `twins.TWINS` |
 | A command | `commands.COMMANDS` |
 | Something that a command may refuse | `refusals.REFUSALS` |
 

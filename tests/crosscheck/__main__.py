@@ -11,11 +11,12 @@ from crosscheck.commands import COMMANDS
 from crosscheck.comparison import findings, groups_for, reduced, tally
 from crosscheck.measures import GROUPS, MEASURES, texts
 from crosscheck.models import KINDS, random_case
+from crosscheck.twins import TWINS
 
 
 def run(options, folder, models, numbers):
     for seed in range(options.first, options.last + 1):
-        case = random_case(seed, options.kind)
+        case = TWINS[options.twin](seed) if options.twin else random_case(seed, options.kind)
         found = list(findings(case, folder, options.only or COMMANDS, options.group or groups_for(case, seed)))
         for finding in {finding.command: finding for finding in found[::-1] if finding.verdict == "wrong"}.values():
             shown, finding = reduced(case, finding, folder) if options.reduce else (case, finding)
@@ -34,6 +35,7 @@ def main():
     parser.add_argument("--group", action="append", choices=GROUPS, help="just these measures")
     kinds = "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items())
     parser.add_argument("--kind", choices=KINDS, default="mixed", help=kinds)
+    parser.add_argument("--twin", choices=TWINS, help="write the models with this form of the language")
     parser.add_argument("--reduce", action="store_true", help="make each model that disagrees as small as it can be")
     options, models, numbers = parser.parse_args(), Counter(), Counter()
     with tempfile.TemporaryDirectory() as folder, suppress(KeyboardInterrupt):
