@@ -51,14 +51,14 @@ def _state(node: Hashable, identifier: str, data: Mapping[str, Any], is_initial:
 def _firing(owner: str, data: Mapping[str, Any]) -> str:
     _refuse_misspellings(owner, data)
     rate, clock, prob = (data.get(key) for key in ("rate", "clock", "prob"))
-    if (rate is None) == (clock is None) or (clock is None and prob is not None):
-        fix = 'give it `rate=0.01`, or `clock="g"` and perhaps `prob=0.9`'
+    if [rate is not None, clock is not None, bool(data.get("now"))].count(True) != 1 or None not in (rate, prob):
+        fix = 'give it `rate=0.01`, or else `clock="g"` or `now=True` and perhaps `prob=0.9`'
         raise error(f"{owner} needs either a `rate` or a `clock`, and a `prob` goes with a clock", help=fix)
-    if clock is None:
+    if rate is not None:
         words = [f"rate {_formula(owner, rate)}"]
     else:
         chance = "1" if prob is None else _formula(owner, prob)
-        words = [f"on {_names(owner, [str(clock)])}", f"prob {chance}" * (chance != "1")]
+        words = ["now" if clock is None else f"on {_names(owner, [str(clock)])}", f"prob {chance}" * (chance != "1")]
     words += [_clause("restart", owner, data.get("restarts")), _clause("count", owner, data.get("events"))]
     return " ".join(filter(None, words))
 

@@ -66,14 +66,14 @@ class Model:
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
         """Likely mistakes: unreachable states, unused parameters and the like."""
-        return self._checked.warnings + self._structure.warnings
+        return self._structure.model.warnings + self._structure.warnings
 
     @cached_property
     def graph(self) -> "nx.MultiDiGraph":
         """The states and transitions, as a read-only networkx graph. `from_graph` takes a changed copy."""
         from relc.dsl.writer import declarations
 
-        explicit = self._listed().model
+        explicit = self._listed().model if self._checked.variables else self._checked
         explicit.graph.graph["declarations"] = declarations(self._checked, explicit)
         return explicit.graph
 

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.graphs.regeneration import analyse as analyse
+from relc.compiler.instants.explicit import timed_model
 from relc.compiler.point.values import Unset, Values
 from relc.compiler.point.weights import check_weights
 from relc.dsl.arithmetic import Real
@@ -45,7 +46,7 @@ def read_model(source: Source, settings: Iterable[str] = (), clocks: Iterable[st
 
 def validate(model: Model) -> "Census | None":
     """Checks the values that a model has. For one of rules that means finding its states, which are counted."""
-    values = Values(model)
+    values = Values(timed_model(model))
     values.check()
     check_weights(values)
     if model.variables:
@@ -105,5 +106,5 @@ def export(structure: Structure) -> tuple[str, str]:
     """States or rules, with a variable for each clock's stage -> a PRISM model and its properties."""
     from relc.compiler.prism.program import translate
 
-    model, properties = translate(structure.model)
+    model, properties = translate(structure)
     return model, properties

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.compiler import questions as lowered
+from relc.compiler.instants.explicit import timed_model
 from relc.compiler.point.tables import ExplicitStates
 from relc.compiler.point.values import Values
 from relc.compiler.questions import Horizon, Question, moments_of, question_of
@@ -56,7 +57,7 @@ class _Rules(RuleStates):
         super().__init__(values)
         found = self.found
         holds = self.held()
-        restarts = np.array([self._sets.number(rule.restarts) for rule in self._rules])[found.rule]
+        restarts = np.array([self._sets.number(rule.restarts) for rule in self.rules])[found.rule]
         columns = (c.astype(np.intp) for c in (holds, found.source, found.target, self._clock_of_move, restarts))
         self.process = Gsmp(found.initial, found.weight, self._sets.all(), self.laws(), *columns)
 
@@ -65,7 +66,7 @@ Simulated = _Explicit | _Rules
 
 
 def simulate(model: Model, names: Sequence[str], effort: Effort, executor: Executor | None) -> Estimates:
-    values = Values(model)
+    values = Values(model := timed_model(model))
     values.check()
     simulated = _Rules(values) if model.variables else _Explicit(values)
     needed = [name for name in needed_by(model, map(Name, names)) if name in model.measures]

@@ -36,7 +36,20 @@ from relc.dsl.scope import Scope
 from relc.dsl.source import Source, Span
 from relc.dsl.states import check_state, misplaced_traits, refuse_keyword, shared_places
 from relc.dsl.studies import StudyChecker
-from relc.dsl.syntax import Call, Expr, Kernel, Label, Name, Number, Operation, Statement, Unary, depends_on_state, walk
+from relc.dsl.syntax import (
+    Call,
+    Expr,
+    Kernel,
+    Label,
+    Name,
+    Number,
+    Operation,
+    Statement,
+    Trigger,
+    Unary,
+    depends_on_state,
+    walk,
+)
 from relc.dsl.vocabulary import VALUE_KINDS
 
 T = TypeVar("T")
@@ -246,7 +259,7 @@ class _Checker:
     def _transition(self, statement: Statement) -> Transition:
         firing = self._firing(statement, Allow.CONSTANTS)
         source, target = (self.scope.state(state_identifier(end)) for end in statement.parts[:2])
-        return Transition(source, target, *firing, statement.span)
+        return Transition(source, target, *firing, statement.span, _is_instant(statement))
 
     def _rule(self, statement: Statement) -> Rule:
         guard = self.resolver.condition(statement.parts[0])
@@ -256,7 +269,8 @@ class _Checker:
             if variable in assignments:
                 raise error(f"`{variable}` is assigned twice", name.span, "assignments happen at once; keep one")
             assignments[variable] = self.resolver.value_of(variable, value, Allow.VARIABLES)
-        return Rule(guard, tuple(assignments.items()), *self._firing(statement, Allow.VARIABLES), statement.span)
+        firing = self._firing(statement, Allow.VARIABLES)
+        return Rule(guard, tuple(assignments.items()), *firing, statement.span, _is_instant(statement))
 
     def _hold(self, statement: Statement) -> Hold:
         if not self.by_kind["var"]:
@@ -266,7 +280,7 @@ class _Checker:
         return Hold(self._clocks(statement.parts[0]), self.resolver.condition(statement.parts[1]), statement.span)
 
     def _firing(self, statement: Statement, allow: Allow) -> tuple[str | None, Expr, tuple[str, ...], tuple[str, ...]]:
-        (clock, weight), restarts, events = statement.parts[2]
+        (clock, weight, _), restarts, events = statement.parts[2]
         return (
             clock and self.scope.clock(clock),
             self.resolver.number(weight, allow) if weight else Number(Fraction(1), "1", span=statement.span),
@@ -304,6 +318,10 @@ class _Checker:
             for name in (statement.parts[0] for statement in self.by_kind[kind]):
                 if name.name not in used:
                     yield warning(f"the {VALUE_KINDS[kind]} `{name.name}` is never used", name.span, "use or remove it")
+
+
+def _is_instant(statement: Statement) -> bool:
+    return Trigger(*statement.parts[2][0]).is_instant
 
 
 def _profit(money: Sequence[MoneyTerm]) -> Definition:

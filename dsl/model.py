@@ -107,10 +107,20 @@ class Transition:
     source: str
     target: str
     clock: str | None
-    weight: Expr  # the rate, or with a clock the prob
+    weight: Expr  # the rate; or the prob, with a clock or `now`
     restarts: tuple[str, ...]
     events: tuple[str, ...]
     span: Span
+    is_instant: bool = False  # `now`
+
+
+class Instants(NamedTuple):
+    """What a model keeps of its `now` transitions, once it has only the states in which time passes."""
+
+    moves: tuple[Transition, ...]  # as written; their probs must not be negative
+    exits: tuple[Transition, ...]  # for each state, with the weight of leaving it for good; it must not be 0
+    looped: Mapping[str, Mapping[Expr, str]]  # for an event in loops: mean counts, and the event that marks each
+    clock: str  # that of no time, if the start branches or counts; no condition holds in the initial state then
 
 
 class StateVariable(NamedTuple):
@@ -131,6 +141,7 @@ class Rule(NamedTuple):
     restarts: tuple[str, ...]
     events: tuple[str, ...]
     span: Span
+    is_instant: bool = False  # `now`: where such a rule's guard holds, only those fire, in proportion to `weight`
 
 
 class Hold(NamedTuple):
@@ -250,6 +261,17 @@ class Model:
     restarted: tuple[str, ...] = ()  # the clocks of `restart` statements; every transition and rule lists them too
     tables: tuple[FigureSpec, ...] = ()
     designs: tuple[DesignSpec, ...] = ()
+    instants: Instants | None = None
+
+    @property
+    def start_clock(self) -> str:
+        return self.instants.clock if self.instants else ""
+
+    @property
+    def weights(self) -> list[Expr]:
+        """Every rate and prob, with those of the `now` transitions that have been folded into the others."""
+        edges: list[Transition | Rule] = [*self.transitions, *self.rules]
+        return [edge.weight for edge in (*edges, *(self.instants.moves if self.instants else ()))]
 
     def state_text(self, name: str) -> str:
         """A state as its author knows it."""
@@ -269,8 +291,11 @@ class Model:
             graph.add_node(state.name, description=state.description, labels=state.labels, holds=state.holds)
             if state.position:
                 graph.nodes[state.name]["at"] = state.position
+        trigger: dict[str, object]
         for edge in self.transitions:
             trigger = {"clock": edge.clock, "prob": show(edge.weight)} if edge.clock else {"rate": show(edge.weight)}
+            if edge.is_instant or edge.clock == self.start_clock:
+                trigger = {"now": True, "prob": show(edge.weight)}
             graph.add_edge(edge.source, edge.target, **trigger, restarts=self.own_restarts(edge), events=edge.events)
         return nx.freeze(graph)
 

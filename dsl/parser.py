@@ -31,6 +31,7 @@ from relc.dsl.syntax import (
     Reference,
     Statement,
     Text,
+    Trigger,
     Unary,
 )
 from relc.dsl.vocabulary import FRAGMENT_FORMS, GRAMMAR
@@ -208,13 +209,19 @@ class _Builder(Transformer[Token, Any]):
     def conditions(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(part for part in parts if isinstance(part, Tree))
 
-    def rate(self, parts: list[Any]) -> tuple[None, Expr]:
-        return None, parts[0]
+    def rate(self, parts: list[Any]) -> Trigger:
+        return Trigger(None, parts[0])
+
+    def on(self, parts: list[Any]) -> Trigger:
+        return Trigger(*parts)
+
+    def now(self, parts: list[Any]) -> Trigger:
+        return Trigger(None, parts[0], is_instant=True)
 
     def _items(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
 
-    on = firing = traits = names = state_ids = indices = assignments = settings = assignment = box = _items
+    firing = traits = names = state_ids = indices = assignments = settings = assignment = box = _items
 
 
 _BUILDER = _Builder()

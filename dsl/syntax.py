@@ -190,6 +190,14 @@ class Over(Expr):
         return (self.range.low, self.range.high, self.body)
 
 
+class Trigger(NamedTuple):
+    """As parsed: `rate E`, `on g prob E` or `now prob E`."""
+
+    clock: Expr | None
+    weight: Expr | None
+    is_instant: bool = False
+
+
 class Statement(NamedTuple):
     """A parsed statement: its kind and parts are as the grammar's `statement` rule lists them."""
 

@@ -196,7 +196,7 @@ def _advice(word: str, before: str, expected: set[str]) -> tuple[str, str] | Non
     if word == "[" and "OPEN" in expected:
         return "unexpected `[`", "group with round brackets"
     if word == "prob" and re.search(r"\brate\b", before):
-        return "`prob` goes with `on`, not with `rate`", "multiply the rate by the chance: `rate p*λ`"
+        return "`prob` goes with `on` or `now`, not with `rate`", "multiply the rate by the chance: `rate p*λ`"
     if re.search(r"\bnot$", before) and "COEFFICIENT" in expected:
         return "`not` is a keyword here, and cannot serve as a name", "choose another name"
     is_operand = word == "(" or (word[0].isalnum() and not closest(word, CLAUSES))

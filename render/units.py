@@ -53,7 +53,7 @@ def _words(model: Model, power: int | None) -> str:
 def _uses(model: Model) -> Iterator[tuple[Expr, int]]:
     """The expressions whose place gives them a power of time."""
     for move in model.rules or model.transitions:
-        yield move.weight, 0 if move.clock else -1
+        yield move.weight, 0 if move.clock or move.is_instant else -1
     for name, let in model.lets.items():
         if _is_pure_number(let.value):
             yield Name(name), 0

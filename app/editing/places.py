@@ -17,7 +17,7 @@ _ASSIGNED_KINDS = {"->": "variable"} | dict.fromkeys(("against", "over", "for", 
 _WITH_LISTS = ("->", "over", "with")
 _ALLOWED = dict.fromkeys(("measure", "revenue", "cost", "where"), Allow.MEASURES)
 _ALLOWED["claim"] = Allow.MEASURES | Allow.TIME
-_AFTER_FIRING = {"->": ("rate", "on"), "rate": FIRING[3:], "on": FIRING[2:]}
+_AFTER_FIRING = {"->": FIRING[:3], "rate": FIRING[4:], "on": FIRING[3:], "now": FIRING[3:]}
 
 
 class Place(NamedTuple):
@@ -71,7 +71,7 @@ class Reader:
             is_operand = False
         elif self.after_operand and (text in STATEMENTS.get(self.word, FIRING) or (self.word, text) == ("state", ":")):
             self.clause = text
-            is_operand = text in ("initial", "regenerative", "via")
+            is_operand = text in ("initial", "regenerative", "via", "now")
         self._before_last, self.last, self.after_operand = self.last, text, is_operand
 
     def _opened_by(self, bracket: str) -> str:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.compiler.graphs.regeneration import Structure
+from relc.compiler.instants.explicit import in_timed_states
 from relc.compiler.numeric import solving
 from relc.compiler.numeric.engine import Engines
 from relc.compiler.numeric.solving import NO_VALUE, Approximation
@@ -257,7 +258,7 @@ class Response:
 def _with_outputs(structure: Structure, outputs: Mapping[str, Expr]) -> Structure:
     model = structure.model
     added = {
-        name: Definition(name, value, "", value.span or Span(model.source, 0, 0))
+        name: Definition(name, in_timed_states(model, value), "", value.span or Span(model.source, 0, 0))
         for name, value in outputs.items()
         if name not in model.measures
     }

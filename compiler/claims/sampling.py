@@ -39,7 +39,7 @@ class Sampler:
         self._points: list[Point] = []
         self._own = _own_values(model)
         self._whole = _orders_of_derivatives(model)
-        self._constrained = self._parameters_in([move.weight for move in model.transitions])
+        self._constrained = self._parameters_in(model.weights)
         branches = defaultdict(list)
         for move in model.transitions:
             if move.clock:
@@ -61,7 +61,9 @@ class Sampler:
         centres = self._own if index % 3 == 2 else {}
         for _ in range(_ATTEMPTS):
             time = self._number(min(spread, 6))
-            laws = {clock: self._law(float(time), min(spread, 2)) for clock in model.clocks}
+            laws = {
+                clock: self._law(float(time), min(spread, 2)) for clock in model.clocks if clock != model.start_clock
+            }
             drawn = {name: self._value(name, centres.get(name, 1), spread) for name in model.parameters}
             if point := self._valid(drawn, laws, time):
                 return point

@@ -64,7 +64,8 @@ class Formulas(Evaluator[Term]):
     def define(self, measures: Sequence[str]) -> None:
         """Makes the terms of some measures, and of all that they need."""
         model = self.model
-        roots = [*map(Name, measures), *(move.weight for move in model.transitions)]
+        roots = [*map(Name, measures), *model.weights]
+        roots += [move.weight for move in model.instants.exits] if model.instants else []
         roots += [Name(move.clock) for move in model.transitions if move.clock]
         needed = needed_by(model, roots)
         self.inputs = [self._define(name) for name in needed if name not in model.measures]
@@ -84,7 +85,7 @@ class Formulas(Evaluator[Term]):
         """A transition's rate or prob, in doubles."""
         formula = self.evaluate(move.weight)
         if formula.operands and formula not in self.weights:
-            kind, place = "prob" if move.clock else "rate", f"{move.source}_{move.target}"
+            kind, place = "prob" if move.clock or move.is_instant else "rate", f"{move.source}_{move.target}"
             if move.target == DISCOUNTED:
                 kind, place = "discount", "rate"
             what = self.program.text(f"the {kind} {show(move.weight)} on line {move.span.line}")
@@ -128,6 +129,11 @@ class Formulas(Evaluator[Term]):
             if clock and any(prob.operands for prob in probs):
                 what = f"the probs of {clock} in state {state}"
                 yield program.call("require_one", program.sum(probs), program.text(what))
+        if instants := self.model.instants:
+            for move in instants.moves:
+                self.weight(move)
+            for move in (move for move in instants.exits if self.weight(move).operands):
+                yield program.call("require_way_out", self.weight(move), program.text(f"line {move.span.line}"))
 
     def evaluate(self, node: Expr) -> Term:
         if node not in self._evaluated:

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from relc.compiler.graphs.markov import exponential_clocks_as_rates
+from relc.compiler.instants.explicit import timed_model
 from relc.dsl.arithmetic import Real
 from relc.dsl.diagnostics import Diagnostic, Problems, listing, warning
 from relc.dsl.model import Model, Transition
@@ -73,10 +74,12 @@ class Structure:
 def analyse(model: Model) -> Structure:
     """Works out each state's kind, and holds the author's `regenerative` and `via` to it.
 
-    A model of rules has no states until its parameters are known, so its structure is empty.
+    A model of rules has no states until its parameters are known, so its structure is empty. One of explicit states
+    loses those that are left at once.
     """
     if model.variables:
         return Structure(model, {}, {}, {}, {}, {})
+    model = timed_model(model)
     structure, entries = _structure(model, model.transitions)
     _check_assertions(structure, entries)
     return replace(structure, warnings=tuple(_warnings(model, structure.running, structure.kinds)))

@@ -32,11 +32,17 @@ class Conditions:
         self._states = values.model.states
         self._derived: dict[str, Mask] = {}
         self._amounts: dict[Expr, dict[Expr, Mask]] = {}
+        self._is_timed = np.array(
+            [name != values.model.initial or not values.model.start_clock for name in self._states]
+        )
         for name, label in values.model.labels.items():
             self._derived[name] = self.mask(label.value)
 
     def mask(self, condition: Expr) -> Mask:
         """For each state, in the order declared, whether it meets the condition."""
+        return self._is_timed & self._holds(condition)
+
+    def _holds(self, condition: Expr) -> Mask:
         match condition:
             case Label(name) if name in self._derived:
                 return self._derived[name]
@@ -133,6 +139,6 @@ def _counts_in(weight: Expr) -> list[Expr]:
 def process_parameters(model: Model) -> list[str]:
     """The parameters that the states, rates or laws depend on."""
     edges: list[Transition | Rule] = [*model.transitions, *model.rules]
-    used = [*(edge.weight for edge in edges), *(Name(edge.clock) for edge in edges if edge.clock)]
+    used = [*model.weights, *(Name(edge.clock) for edge in edges if edge.clock)]
     needed = needed_by(model, [*used, *map(Name, structural_parameters(model))])
     return [name for name in needed if name in model.parameters]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
 
+from relc.compiler.instants.ways import never_ends
 from relc.compiler.point.values import Unset, Values
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import names_in
@@ -17,6 +18,7 @@ SMALLEST_WEIGHT, LARGEST_WEIGHT = 1e-290, 1e290
 
 
 def transition_weights(values: Values) -> dict[Transition, Real]:
+    _check_instants(values, ())
     problems = Problems()
     weights = _weigh(values, values.model.transitions, problems)
     problems.raise_if_any()
@@ -25,6 +27,7 @@ def transition_weights(values: Values) -> dict[Transition, Real]:
 
 def check_weights(values: Values) -> None:
     """Checks the rates and probs that have values."""
+    _check_instants(values, (Unset,))
     problems = Problems()
     known = []
     for transition in values.model.transitions:
@@ -33,6 +36,17 @@ def check_weights(values: Values) -> None:
             known.append(transition)
     _weigh(values, known, problems)
     problems.raise_if_any()
+
+
+def _check_instants(values: Values, excused: tuple[type[RelcError], ...]) -> None:
+    if instants := values.model.instants:
+        for move in instants.moves:
+            with suppress(*excused):
+                check_weight(values, move, values.evaluate(move.weight))
+        for move in instants.exits:  # in this order, the first that is 0 comes before any that divides by it
+            with suppress(*excused):
+                if not values.evaluate(move.weight):
+                    raise never_ends(move.span)
 
 
 def _weigh(values: Values, transitions: Iterable[Transition], problems: Problems) -> dict[Transition, Real]:
@@ -64,7 +78,7 @@ def _weigh(values: Values, transitions: Iterable[Transition], problems: Problems
 def check_weight(values: Values, edge: Transition | Rule, weight: Real, where: str = "") -> None:
     if weight == 0 or SMALLEST_WEIGHT <= weight <= LARGEST_WEIGHT:
         return
-    what = "prob" if edge.clock else "rate"
+    what = "prob" if edge.clock or edge.is_instant else "rate"
     if weight < 0:
         problem, fix = f"negative ({float(weight):g})", f"a {what} must be 0 or more"
     else:

@@ -17,6 +17,7 @@ from relc.dsl.evaluation import Evaluator
 from relc.dsl.functions import MATH
 from relc.dsl.names import spelled_out
 from relc.dsl.syntax import COMPARISONS, Call, Expr, Label, Name, Number, Operation, Variable, depends_on_state, walk
+from relc.dsl.writer import label_name
 
 _RESERVED = """A C E F G I P R S T U W X Pmax Pmin Rmax Rmin Pmaxmax Pmaxmin Pminmax Pminmin Rmaxmax Rmaxmin Rminmax
 Rminmin LRA Tmax Tmin bool ceil clock const csg ctmc ctmdp deadlock double dtmc endinit endinvariant endmodule
@@ -130,7 +131,7 @@ class Translator(Evaluator[Code]):
         declared = (*model.parameters, *model.lets, *model.variables, *model.measures)
         self.names = {name: self.identifiers.fresh(name) for name in declared}
         labels = [*(label for state in model.states.values() for label in state.labels), *model.labels]
-        self.labels = {name: self.identifiers.fresh(name) for name in dict.fromkeys(labels)}
+        self.labels = {name: self.identifiers.fresh(label_name(name)) for name in dict.fromkeys(labels)}
         self.state = Code(self.identifiers.fresh("state"), is_int=True)  # the one variable of an explicit model
         self.numbers = _state_numbers(list(model.states))
         self._assigned: Mapping[str, Code] = {}

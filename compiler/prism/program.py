@@ -1,13 +1,17 @@
-"""A checked model as a CTMC and its properties. Rules stay rules: no state is enumerated."""
+"""A checked model as a CTMC and its properties. Rules stay rules, unless some take no time."""
 
 from typing import NamedTuple
 
+from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.point.values import Values
 from relc.compiler.point.weights import check_weights
 from relc.compiler.prism.commands import Module
 from relc.compiler.prism.expressions import Translator, comment
 from relc.compiler.prism.properties import Properties
-from relc.dsl.model import Model
+from relc.compiler.rules.listing import listed
+from relc.dsl.diagnostics import error
+
+MAX_LISTED_STATES = 5000  # each has its own commands, and a term in every label that it has
 
 
 class PrismFiles(NamedTuple):
@@ -15,7 +19,14 @@ class PrismFiles(NamedTuple):
     properties: str
 
 
-def translate(model: Model) -> PrismFiles:
+def translate(structure: Structure) -> PrismFiles:
+    if any(rule.is_instant for rule in structure.model.rules):
+        purpose = "PRISM has no moves that take no time, so the export must list the states. It lists"
+        structure = listed(structure, MAX_LISTED_STATES, purpose, averages=True)
+    model = structure.model
+    if model.start_clock:
+        message = "this start branches or counts in no time, and a PRISM model begins in one timed state"
+        raise error(message, model.states[model.initial].span, "for the export, start in one of the states after it")
     values = Values(model)
     values.check()
     check_weights(values)

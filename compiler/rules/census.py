@@ -21,7 +21,7 @@ class Census(NamedTuple):
 
 def take_census(values: Values) -> Census:
     states = RuleStates(values)
-    found, rules = states.found, values.model.rules
+    found, rules = states.found, states.rules
     _, kept = states.ages()
     is_plain_rate = np.array([not rule.clock and not rule.restarts for rule in rules], dtype=bool)
     entering = (found.source != found.target) | ~is_plain_rate[found.rule]
@@ -29,8 +29,10 @@ def take_census(values: Values) -> Census:
     fresh[found.target[entering & (kept == 0)]] = fresh[found.initial] = True
     aged[found.target[entering & (kept != 0)]] = True
     masks = {Kind.REGENERATIVE: fresh & ~aged, Kind.VIA: aged & ~fresh, Kind.BOTH: fresh & aged}
-    lines = {rule.span.start: rule.span._replace(where="") for rule in rules}  # of a family, one member is enough
-    fired = {rules[k].span.start for k in np.flatnonzero(np.bincount(found.rule))}
+    lines = {
+        rule.span.start: rule.span._replace(where="") for rule in values.model.rules
+    }  # of a family, one member is enough
+    fired = {rules[k].span.start for k in states.fired}
     idle = (span for start, span in lines.items() if start not in fired)
     warnings = tuple(warning("this rule never fires", span, "check its guard and its rate") for span in idle)
     counts = {kind: int(mask.sum()) for kind, mask in masks.items() if mask.any()}

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from relc.compiler.graphs.regeneration import Structure, analyse
+from relc.compiler.instants.arrays import all_states, left_at_once
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Values
 from relc.compiler.rules.descriptions import state_description
-from relc.compiler.rules.enumeration import Enumeration, TooManyStates, enumerate_states
+from relc.compiler.rules.enumeration import MAX_STATES, TooManyStates
 from relc.compiler.rules.space import held_states
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import expressions_of, names_in
@@ -37,11 +38,16 @@ from relc.dsl.syntax import (
 )
 from relc.runtime.arrays import Mask
 
+_PASSED_FOR_EACH = 20  # states that are left at once, which a list may pass through for each that it may hold
 
-def listed(structure: Structure, limit: int, purpose: str, given: Mapping[str, Real] | None = None) -> Structure:
+
+def listed(
+    structure: Structure, limit: int, purpose: str, given: Mapping[str, Real] | None = None, averages: bool = False
+) -> Structure:
     """The structure itself if its states are explicit. `purpose` begins the error for more than `limit` of them.
 
-    States are numbered from 0 in the dictionary order of their variables' values.
+    States are numbered from 0 in the dictionary order of their variables' values. A long-run `average` becomes a sum
+    of fractions, unless `averages` are wanted.
     """
     structure = structure.at(given or {})
     model = structure.model
@@ -49,20 +55,20 @@ def listed(structure: Structure, limit: int, purpose: str, given: Mapping[str, R
         return structure
     fixed = {name: given[name] for name in structural_parameters(model) if given and name in given}
     try:
-        return _listed(model, limit, tuple(fixed.items()))
+        return _listed(model, limit, tuple(fixed.items()), averages)
     except TooManyStates:
         fix = "make it smaller with --set; `solve`, the studies and `simulate` take it as it is"
         raise error(f"{purpose} at most {limit:,} states, and this model has more", help=fix) from None
 
 
 @lru_cache(maxsize=4)
-def _listed(model: Model, limit: int, fixed: tuple[tuple[str, Real], ...]) -> Structure:
-    return analyse(_Lister(model.with_values(dict(fixed)), limit).model())
+def _listed(model: Model, limit: int, fixed: tuple[tuple[str, Real], ...], averages: bool) -> Structure:
+    return analyse(_Lister(model.with_values(dict(fixed)), limit, averages).model())
 
 
 class _Lister:
-    def __init__(self, model: Model, limit: int) -> None:
-        self._model = model
+    def __init__(self, model: Model, limit: int, averages: bool) -> None:
+        self._model, self._averages = model, averages
         self._values = Values(model)
         self._fixed = structural_parameters(model)
         # The list must hold whatever the other parameters are, since closed forms and solvers are functions of them.
@@ -70,8 +76,17 @@ class _Lister:
         for name in model.order:
             if name in model.lets and self._free.intersection(names_in(expressions_of(model.lets[name]))):
                 self._free.add(name)
-        self._found: Enumeration = enumerate_states(self._values, limit, self._free)
-        self._names = [str(k) for k in range(self._found.states.size)]
+        has_instants = any(rule.is_instant for rule in model.rules)
+        most = min(limit * (1 + _PASSED_FOR_EACH * has_instants), MAX_STATES - 1)
+        self._found = all_states(self._values, most, self._free)
+        vanishing = left_at_once(self._found, model.rules)
+        self._timed: list[int] = np.flatnonzero(~vanishing).tolist()
+        if len(self._timed) > limit:
+            raise TooManyStates
+        # Those that are left at once come last. The first of them is the start, since it alone may stay.
+        order = np.argsort(vanishing * (1 + (np.arange(len(vanishing)) != self._found.initial)), kind="stable")
+        self._names = [str(k) for k in np.argsort(order).tolist()]
+        self._timed_names = [self._names[k] for k in self._timed]
         self._labels = {name: self._found.states.mask(Label(name)) for name in model.labels}
         self._substituted: dict[tuple[Expr, tuple[int, ...]], Expr] = {}
         self._columns: dict[Expr, dict[Expr, Any]] = {}
@@ -87,9 +102,11 @@ class _Lister:
         for move in np.argsort(found.source, kind="stable").tolist():
             rule, source, target = model.rules[found.rule[move]], found.source[move], found.target[move]
             firing = rule.clock, self._in_state(rule.weight, source), rule.restarts, rule.events
-            transitions.append(Transition(self._names[source], self._names[target], *firing, rule.span))
+            transitions.append(
+                Transition(self._names[source], self._names[target], *firing, rule.span, rule.is_instant)
+            )
         span = next(iter(model.variables.values())).span
-        held = held_states(model, found)
+        held = held_states(model.holds, model.rules, found)
         states = {
             name: State(
                 name,
@@ -126,22 +143,22 @@ class _Lister:
                 return Label(show(node), span=node.span)
             case Call("if", (condition, *sides)):  # here its condition is on the parameters
                 return replace(node, arguments=(condition, *map(self._rewritten, sides)))
-            case Call("average", (rate,)):
+            case Call("average", (rate,)) if not self._averages:
                 shares = [_product(amount, Call("fraction", (states,))) for amount, states in self._amounts(rate)]
                 return replace(_sum(shares), span=node.span)
             case Call("average" | "total", (rate, *horizon)):
                 if depends_on_state(rate):
                     rate = _sum([Call("if", (states, amount, ZERO)) for amount, states in self._amounts(rate)])
                 return replace(node, arguments=(rate, *map(self._rewritten, horizon)))
-            case Kernel(_, path) if unknown := [state for state in path if state not in self._names]:
-                raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", self._names, "states"))
+            case Kernel(_, path) if unknown := [state for state in path if state not in self._timed_names]:
+                raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", self._timed_names, "states"))
         return node.with_children(tuple(map(self._rewritten, node.children)))
 
     def _amounts(self, rate: Expr) -> list[tuple[Expr, Expr]]:
         """Each value but 0 that an expression takes, and the condition for it."""
         groups: dict[Expr, list[Expr]] = {}
-        for k, name in enumerate(self._names):
-            groups.setdefault(self._in_state(rate, k), []).append(Name(name))
+        for k in self._timed:
+            groups.setdefault(self._in_state(rate, k), []).append(Name(self._names[k]))
         return [(amount, Call("states", tuple(states))) for amount, states in groups.items() if amount != ZERO]
 
     def _in_state(self, expression: Expr, state: int) -> Expr:

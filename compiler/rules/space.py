@@ -1,21 +1,22 @@
 """A model of rules at one point, as the arrays that the solvers and the simulator take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from relc.compiler.graphs.regeneration import kept_clocks
+from relc.compiler.instants.arrays import START, timed_states
 from relc.compiler.point.tables import ClockSets, laws_of
 from relc.compiler.point.values import Values
-from relc.compiler.rules.enumeration import Enumeration, enumerate_states
+from relc.compiler.rules.enumeration import Enumeration
 from relc.dsl.diagnostics import Problems, error
-from relc.dsl.model import Model
+from relc.dsl.model import Hold, Rule
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import Array, Indices, Mask
 from relc.runtime.chains.graphs import reachable
-from relc.runtime.laws import Law
+from relc.runtime.laws import Deterministic, Law
 from relc.runtime.process.process import RATE, Process
 
 
@@ -23,21 +24,22 @@ class RuleStates:
     """The enumerated states and moves, and what the model's words mean on them."""
 
     def __init__(self, values: Values) -> None:
-        self._values, self._rules = values, values.model.rules
-        self.clocks = list(dict.fromkeys(rule.clock for rule in self._rules if rule.clock))
+        self._values = values
+        self.found, self.rules, self.fired, self._passed = timed_states(values)
+        self.clocks = list(dict.fromkeys(rule.clock for rule in self.rules if rule.clock))
         self._sets = ClockSets(self.clocks)
-        self.found = enumerate_states(values)
+        self._start = self.found.initial if START in self.clocks else None
         self._small: type[np.signedinteger[Any]] = (
             np.int16 if len(self.clocks) <= 12 else np.int32
         )  # holds the number of any set of them
-        positions = [self._sets.position[rule.clock] if rule.clock else RATE for rule in self._rules]
+        positions = [self._sets.position[rule.clock] if rule.clock else RATE for rule in self.rules]
         clock_of_rule: Indices = np.fromiter(positions, dtype=self._small)
         self._clock_of_move = clock_of_rule[self.found.rule]
 
     def mask(self, condition: Expr) -> Mask:
         mask = self.found.states.mask(condition)
         self.found.states.require_decided(condition)
-        return mask
+        return mask if self._start is None else mask & (np.arange(len(mask)) != self._start)
 
     def numbers(self, expression: Expr, values: Values | None = None) -> Array:
         states = self.found.states.with_values(values or self._values)
@@ -48,16 +50,17 @@ class RuleStates:
         return numbers
 
     def counts(self, event: str) -> Array:
-        return np.array([float(rule.events.count(event)) for rule in self._rules])[self.found.rule]
+        counts = np.array([float(rule.events.count(event)) for rule in self.rules])[self.found.rule]
+        return counts + self._passed[event].toarray().ravel() if event in self._passed else counts
 
     def state_name(self, state: int) -> str:
-        return self.found.states.describe(state)
+        return START if state == self._start else self.found.states.describe(state)
 
     def laws(self) -> tuple[Law, ...]:
         problems = Problems()
-        laws = laws_of(self._values, self.clocks, problems)
+        laws = laws_of(self._values, (clock for clock in self.clocks if clock != START), problems)
         problems.raise_if_any()
-        return laws
+        return laws if self._start is None else (*laws, Deterministic(0.0))  # the start's rules come last
 
     def ages(self) -> tuple[Indices, Indices]:
         """The set of running clocks of each state, and of kept clocks of each move."""
@@ -68,8 +71,8 @@ class RuleStates:
         running = aged = self._with(running, {clock: found.source[self._moves_on(clock)] for clock in self.clocks})
         if self._held:
             aged = self._with(running, {clock: self._paused(clock) for clock in self._held})
-        count, bounds = len(sets.all()), np.searchsorted(found.rule, np.arange(len(self._rules) + 1))
-        for rule, first, last in zip(self._rules, bounds, bounds[1:], strict=False):
+        count, bounds = len(sets.all()), np.searchsorted(found.rule, np.arange(len(self.rules) + 1))
+        for rule, first, last in zip(self.rules, bounds, bounds[1:], strict=False):
             sources, targets = aged[found.source[first:last]], aged[found.target[first:last]]
             pairs, inverse = _distinct(sources.astype(np.int64) * count + targets)
             sides = (map(sets.names, divmod(pair, count)) for pair in pairs)
@@ -86,7 +89,7 @@ class RuleStates:
 
     @cached_property
     def _held(self) -> dict[str, Mask]:
-        held = held_states(self._values.model, self.found)
+        held = held_states(self._values.model.holds, self.rules, self.found)
         return {clock: held[clock] for clock in self.clocks if clock in held}
 
     def _moves_on(self, clock: str) -> Mask:
@@ -95,7 +98,7 @@ class RuleStates:
     def _paused(self, clock: str) -> Mask:
         """The states that hold a clock and that it can reach with an age."""
         found, ends = self.found, self._moves_on(clock)
-        is_restarted = np.array([clock in rule.restarts for rule in self._rules])[found.rule]
+        is_restarted = np.array([clock in rule.restarts for rule in self.rules])[found.rule]
         keeps = self._held[clock][found.target] & ~ends & ~is_restarted
         runs = np.bincount(found.source[ends], minlength=found.states.size) > 0
         return reachable(found.source[keeps], found.target[keeps], runs) & ~runs
@@ -127,15 +130,15 @@ class RuleSpace(RuleStates):
         )
 
 
-def held_states(model: Model, found: Enumeration) -> dict[str, Mask]:
+def held_states(holds: Sequence[Hold], rules: Sequence[Rule], found: Enumeration) -> dict[str, Mask]:
     """For each clock of a `hold` statement, the states that meet its condition and in which it does not run."""
     held: dict[str, Mask] = {}
-    for hold in model.holds:
+    for hold in holds:
         mask = found.states.mask(hold.condition)
         found.states.require_decided(hold.condition)
         held |= {clock: held.get(clock, False) | mask for clock in hold.clocks}
     for clock, mask in held.items():
-        mask[found.source[np.array([rule.clock == clock for rule in model.rules], dtype=bool)[found.rule]]] = False
+        mask[found.source[np.array([rule.clock == clock for rule in rules], dtype=bool)[found.rule]]] = False
     return held
 
 

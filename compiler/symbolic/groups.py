@@ -107,6 +107,8 @@ class Groups:
         structure = with_exponential_rates(listed(analyse(part), MAX_REVERSIBLE_STATES, "product forms take"))
         if len(structure.model.states) > MAX_REVERSIBLE_STATES:
             raise NoClosedForm("it has too many states")
+        if structure.model.instants and structure.model.instants.looped:
+            raise NoClosedForm("it counts events in loops that take no time")
         check_weights(Values(structure.model))
         kernel = SymbolicKernel(structure, self._algebra, particular=True)
         graph = nx.DiGraph({state: list(kernel.by_target(state)) for state in kernel.moves})

@@ -25,7 +25,8 @@ class SymbolicKernel:
         model = structure.model
         self.notes: dict[str, None] = {}
         self.laws = {
-            name: SymbolicLaw(algebra, name, clock.law if particular else None) for name, clock in model.clocks.items()
+            name: SymbolicLaw(algebra, name, clock.law if particular or name == model.start_clock else None)
+            for name, clock in model.clocks.items()
         }
         self.weights = {move: algebra.evaluate(move.weight) for move in model.transitions}
         # A general formula could be 0/0 where a rate is 0, so those transitions are left out.

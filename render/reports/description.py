@@ -106,7 +106,8 @@ def claim_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
 
 
 def _trigger(rule: Rule) -> Phrase:
-    if not rule.clock:
+    if not rule.clock and not rule.is_instant:
         return Phrase("rate ", rule.weight)
     is_certain = isinstance(rule.weight, Number) and rule.weight.value == 1
-    return Phrase("on ", Name(rule.clock), *(() if is_certain else (" prob ", rule.weight)))
+    trigger = Phrase("on ", Name(rule.clock)) if rule.clock else "now"
+    return Phrase(trigger, *(() if is_certain else (" prob ", rule.weight)))

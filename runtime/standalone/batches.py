@@ -136,3 +136,8 @@ def non_negative(weight: Bounded, what: str) -> Real:
 def require_one(total: Real, what: str) -> None:
     if (wrong := np.abs(total - 1) > 1e-12).any():
         raise InvalidPoints(f"{what} do not sum to 1", wrong)
+
+
+def require_way_out(weight: Real, where: str) -> None:
+    if (wrong := np.equal(weight, 0)).any():
+        raise InvalidPoints(f"the moves that take no time on {where} go on for ever, or all have the prob 0", wrong)

@@ -69,6 +69,7 @@ REFUSALS = [
         "cycle",
         lambda case, _: _has_cycle(case, 2 if case.is_entangled(lambda _: True) else 3),
     ),
+    Refusal("a random start", "export", "this start branches", lambda case, _: case.starts_at_random),
     Refusal(
         "a law without stages",
         "export",
