@@ -114,7 +114,7 @@ class Transition:
     is_instant: bool = False  # `now`
 
 
-class Instants(NamedTuple):
+class FoldedMoves(NamedTuple):
     """What a model keeps of its `now` transitions, once it has only the states in which time passes."""
 
     moves: tuple[Transition, ...]  # as written; their probs must not be negative
@@ -261,7 +261,7 @@ class Model:
     restarted: tuple[str, ...] = ()  # the clocks of `restart` statements; every transition and rule lists them too
     tables: tuple[FigureSpec, ...] = ()
     designs: tuple[DesignSpec, ...] = ()
-    instants: Instants | None = None
+    instants: FoldedMoves | None = None
 
     @property
     def start_clock(self) -> str:

@@ -241,6 +241,8 @@ def test_every_use_leads_where_the_checker_says(name):
         ("measure x = fraction(up ‸", "and or", "up"),
         ("var n: 0..\nwhen n > 0 -> ‸", "n stay", "λ"),
         ("var a: O, Fr = O\nwhen a == ‸", "O Fr a", "g"),
+        ("0 -> down ‸", "rate on now", "prob"),
+        ("0 -> down now ‸", "prob restart count", "rate"),
         ("figure A against ‸", "λ", "twice A"),
         ("for k ‸", "in", "λ"),
         ("for k in 1..‸", "λ", "A g"),

@@ -10,7 +10,7 @@ from relc.compiler.instants.ways import InstantElimination, Way
 from relc.dsl.dependencies import evaluation_order
 from relc.dsl.diagnostics import error, warning
 from relc.dsl.folding import TRUTHS
-from relc.dsl.model import Clock, Definition, Instants, LawSpec, Model, Transition
+from relc.dsl.model import Clock, Definition, FoldedMoves, LawSpec, Model, Transition
 from relc.dsl.simplifying import ONE, ZERO, number, simplified
 from relc.dsl.source import Span
 from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Operation, walk
@@ -33,21 +33,24 @@ def in_timed_states(model: Model, formula: Expr) -> Expr:
         return formula
     gone, looped = {move.source for move in model.instants.moves}, model.instants.looped
 
+    start = {model.initial} if model.start_clock else set()
+
     def rewritten(node: Expr) -> Expr:
         match node:
             case Call("states", states):
                 kept = tuple(state for state in states if isinstance(state, Name) and state.name not in gone)
                 return replace(node.with_children(kept) if kept else TRUTHS[False], span=node.span)
-            case Kernel(_, path) if left := [state for state in path if state in gone]:
+            case Kernel(_, path) if left := [state for state in path if state in gone - start]:
                 fix = "the kernel leads from one timed state to the next"
                 raise error(f"state `{left[0]}` is left at once, and so is not in the kernel", node.span, fix)
         node = node.with_children(tuple(map(rewritten, node.children)))
         if isinstance(node, Call) and node.function in ("frequency", "events") and node.subject in looped:
-            terms = [
+            terms: list[Expr] = [
                 Operation(("*",), (mean, node.with_children((Name(event), *node.arguments[1:]))), span=node.span)
                 for mean, event in looped[node.subject].items()
             ]
-            return Operation(("+",) * len(terms), (node, *terms), span=node.span)
+            terms += [node] * any(node.subject in move.events for move in model.transitions)
+            return Operation(("+",) * (len(terms) - 1), tuple(terms), span=node.span) if terms[1:] else terms[0]
         return node
 
     return rewritten(formula)
@@ -117,7 +120,8 @@ class _Rewriting:
                 transitions += self._onward(Transition(initial, initial, start_clock, ONE, (), (), span))
         exits = tuple(replace(self._first[state], weight=pivot) for state, pivot in self._found.pivots.items())
         lets = model.lets | self._formulas.lets
-        timed = replace(model, instants=Instants(self._instant, exits, dict(self._looped), start_clock))
+        folded = FoldedMoves(self._instant, exits, dict(self._looped), start_clock)
+        timed = replace(model, initial=initial, transitions=tuple(transitions), instants=folded)
         measures = {name: m._replace(value=in_timed_states(timed, m.value)) for name, m in model.measures.items()}
         lost = {label: state.span for state in model.states.values() for label in state.labels}
         for label in (label for state in states.values() for label in state.labels):
@@ -132,8 +136,6 @@ class _Rewriting:
             labels={name: Definition(name, TRUTHS[False], "", span) for name, span in lost.items()}
             | {name: label._replace(value=in_timed_states(timed, label.value)) for name, label in model.labels.items()},
             states=states,
-            initial=initial,
-            transitions=tuple(transitions),
             money=tuple(term._replace(value=in_timed_states(timed, term.value)) for term in model.money),
             claims=tuple(
                 c._replace(left=in_timed_states(timed, c.left), right=in_timed_states(timed, c.right))

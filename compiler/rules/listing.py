@@ -86,7 +86,6 @@ class _Lister:
         # Those that are left at once come last. The first of them is the start, since it alone may stay.
         order = np.argsort(vanishing * (1 + (np.arange(len(vanishing)) != self._found.initial)), kind="stable")
         self._names = [str(k) for k in np.argsort(order).tolist()]
-        self._timed_names = [self._names[k] for k in self._timed]
         self._labels = {name: self._found.states.mask(Label(name)) for name in model.labels}
         self._substituted: dict[tuple[Expr, tuple[int, ...]], Expr] = {}
         self._columns: dict[Expr, dict[Expr, Any]] = {}
@@ -150,8 +149,9 @@ class _Lister:
                 if depends_on_state(rate):
                     rate = _sum([Call("if", (states, amount, ZERO)) for amount, states in self._amounts(rate)])
                 return replace(node, arguments=(rate, *map(self._rewritten, horizon)))
-            case Kernel(_, path) if unknown := [state for state in path if state not in self._timed_names]:
-                raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", self._timed_names, "states"))
+            case Kernel(_, path) if unknown := [state for state in path if state not in self._names]:
+                known = (self._names[k] for k in self._timed)
+                raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", known, "states"))
         return node.with_children(tuple(map(self._rewritten, node.children)))
 
     def _amounts(self, rate: Expr) -> list[tuple[Expr, Expr]]:

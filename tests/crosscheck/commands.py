@@ -124,6 +124,7 @@ def export(case, names, folder):
     import stormpy
 
     asked = [name for name in names if MEASURES[name].in_prism]
+    asked = [name for name in asked if not (case.counts_in_loops and "visit" in MEASURES[name].text)]
     if not asked:
         return []
     program, questions = relc.loads(case.text(texts(asked))).export("prism")

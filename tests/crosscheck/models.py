@@ -51,7 +51,7 @@ class Case:
     varied: str = ""
     other_values: tuple = ()  # of the varied parameter
 
-    starts_at_random = False  # as it is written
+    starts_at_random = counts_in_loops = False  # as it is written
 
     def weight(self, edge):
         return FORMS[edge.form](self.values.get(edge.parameter))

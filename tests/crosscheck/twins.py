@@ -35,6 +35,10 @@ class ThroughInstants(Case):
     def starts_at_random(self):
         return self.order % 4 == 3
 
+    @property
+    def counts_in_loops(self):
+        return "now prob 7 count visit" in self.text({})
+
     def text(self, measures):
         rng, plain = (
             random.Random(self.order),
@@ -55,7 +59,7 @@ class ThroughInstants(Case):
             forth, back, out = rng.choice(
                 [
                     (f"now{restarts}", None, f"now prob horizon{count}"),
-                    (f"now{restarts}", f"now prob horizon{count}", "now prob horizon"),  # once round, in the mean
+                    (f"now{restarts}", f"now prob 7{count}", "now prob 7"),  # once round, in the mean
                     ("now prob 5", f"now prob 3{restarts}", f"now{restarts}{count}"),
                 ]
             )
