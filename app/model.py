@@ -61,7 +61,7 @@ class Model:
 
     @property
     def measures(self) -> tuple[str, ...]:
-        return tuple(self._checked.measures)
+        return self._checked.own_measures
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:

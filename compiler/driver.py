@@ -90,7 +90,7 @@ def generate(structure: Structure, measures: Sequence[str]) -> str:
     """Explicit states -> kernel graph -> elimination, unrolled -> Python."""
     from relc.compiler.generated import codegen
 
-    return codegen.generate(structure, measures or list(structure.model.measures))
+    return codegen.generate(structure, measures or list(structure.model.own_measures))
 
 
 def verify(structure: Structure) -> "tuple[Verdict, ...]":

@@ -31,6 +31,7 @@ from relc.dsl.named_values import declared_names, named_value
 from relc.dsl.names import canonical
 from relc.dsl.namesakes import namesake_warnings
 from relc.dsl.parser import state_identifier, unquote
+from relc.dsl.parts.plant import Plant
 from relc.dsl.resolver import Resolver, check_nesting
 from relc.dsl.scope import Scope
 from relc.dsl.source import Source, Span
@@ -63,7 +64,7 @@ def check(
     expansion = Expansion(statements, {**overrides, **{("param", canonical(k)): v for k, v in assigned.items()}})
     written, scope = expansion.statements(), Scope()
     scope.hidden, deciding = expansion.hidden, expansion.constants.parameters
-    model = _Checker(source, written, scope).model(deciding)
+    model = _Checker(source, written, scope, expansion).model(deciding)
     if not deciding:
         return model
     families = Families(deciding, assigned, partial(check, source, statements, overrides))
@@ -71,20 +72,28 @@ def check(
 
 
 class _Checker:
-    def __init__(self, source: Source, statements: Sequence[Statement], scope: Scope) -> None:
+    def __init__(self, source: Source, statements: Sequence[Statement], scope: Scope, expansion: Expansion) -> None:
         self.source = source
         self.scope = scope
         self.problems = Problems()
         self.resolver = Resolver(scope, self.problems)
         self.by_kind: dict[str, list[Statement]] = defaultdict(list)
         # Statements come in any order, so every name is declared before any is looked up.
+        self.plant = Plant(scope, self.problems, expansion, check)
+        self.plant.declare([statement for statement in statements if statement.kind in ("part", "crew")])
         for statement in statements:
             with self.problems.gather():
-                self._declare(statement)
-                self.by_kind["money" if statement.kind in ("revenue", "cost") else statement.kind].append(statement)
+                self._refuse_name_in_part(statement)
+                self._add(statement)
+        for statement in self.plant.statements:
+            self._add(statement)
+        if self.plant.parts and (up := scope.labels.find("up")) and up.span and not scope.labels.find("failed"):
+            failed = Name("failed", span=up.span), Unary("not", Name(up.name, span=up.span), span=up.span), None
+            self._add(Statement("label", failed, up.span))
         self.derived_labels = {canonical(statement.parts[0].name) for statement in self.by_kind["label"]}
-        if self.by_kind["money"]:
-            self._declare_profit(self.by_kind["money"][0].span)
+        self.inherited = [*self.plant.included.values()]
+        if earning := [*self.by_kind["money"], *(term for model in self.inherited for term in model.money)]:
+            self._declare_profit(earning[0].span)
         self.restarted = tuple(dict.fromkeys(c for clocks in self._each("restart", self._restart) for c in clocks))
 
     def model(self, deciding: Iterable[str]) -> Model:
@@ -95,6 +104,11 @@ class _Checker:
         measures = {item.name: item for item in self._each("measure", self._definition)}
         labels = {item.name: item for item in self._each("label", self._definition)}
         money = self._each("money", self._money)
+        for inner in self.inherited:
+            parameters |= {name: item for name, item in inner.parameters.items() if name not in parameters}
+            lets, measures, money = lets | inner.lets, measures | inner.measures, money + inner.money
+        pieces = self.plant.lowered(self.resolver, clocks)
+        clocks, labels = pieces.clocks, pieces.labels | labels
         if money:
             measures[PROFIT] = _profit(money)
         states = {
@@ -102,7 +116,7 @@ class _Checker:
             for item in self._each("state", partial(check_state, scope=self.scope, derived_labels=self.derived_labels))
         }
         self.problems.add(*shared_places(states.values()))
-        variables = {item.name: item for item in self._each("var", self._variable)}
+        variables = pieces.variables | {item.name: item for item in self._each("var", self._variable)}
         transitions = self._each("transition", self._transition)
         rules = self._each("rule", self._rule)
         holds = self._each("hold", self._hold)
@@ -116,6 +130,8 @@ class _Checker:
         with self.problems.gather():
             order = evaluation_order({**parameters, **lets, **clocks, **measures})
             labels = {name: labels[name] for name in evaluation_order(labels, Label)}
+        rules = (*self.plant.own_rules(rules, holds, pieces, labels), *pieces.rules)
+        time_unit = self.plant.time_unit(unquote(time_unit))
         self.problems.raise_if_any()
         relations: tuple[Claim | Relation, ...] = (*claims, *(cutoff.where for cutoff in cutoffs if cutoff.where))
         relations += tuple(relation for design in designs for relation in design.where)
@@ -123,7 +139,7 @@ class _Checker:
         return Model(
             source=self.source,
             title=unquote(title),
-            time_unit=unquote(time_unit),
+            time_unit=time_unit,
             parameters=parameters,
             lets=lets,
             clocks=clocks,
@@ -135,7 +151,7 @@ class _Checker:
             transitions=transitions,
             variables=variables,
             rules=rules,
-            holds=holds,
+            holds=(*holds, *pieces.holds),
             money=money,
             claims=claims,
             figures=figures,
@@ -145,11 +161,14 @@ class _Checker:
             warnings=(
                 *namesake_warnings(formulas, self.scope, measures),
                 *self._unused(deciding),
+                *self.plant.warnings(),
                 *misplaced_traits(self.by_kind["state"]),
                 *estimate_warnings({**parameters, **lets, **clocks}),
             ),
             scope=self.scope,
             restarted=self.restarted,
+            parts=self.plant.parts,
+            units=pieces.units,
         )
 
     def _each(self, kind: str, build: Callable[[Statement], T]) -> tuple[T, ...]:
@@ -165,6 +184,16 @@ class _Checker:
             note = ("the first is here", statements[0].span)
             self.problems.add(Diagnostic(f"a model has only one {what}", extra.span, "remove one", notes=(note,)))
         return statements[0].parts[0] if statements else None
+
+    def _add(self, statement: Statement) -> None:
+        self._declare(statement)
+        self.by_kind["money" if statement.kind in ("revenue", "cost") else statement.kind].append(statement)
+
+    def _refuse_name_in_part(self, statement: Statement) -> None:
+        name = statement.parts[0] if statement.kind in (*VALUE_KINDS, "label") else None
+        if name and self.scope.is_of_part(name.name):
+            fix = "choose a name of the model's own; to give a part a value, write it in `model(...)`"
+            raise error(f"names that begin with `{name.name.partition('.')[0]}.` are taken", name.span, fix)
 
     def _declare(self, statement: Statement) -> None:
         kind, parts = statement.kind, statement.parts
@@ -193,13 +222,17 @@ class _Checker:
 
     def _check_style(self) -> None:
         explicit = self.by_kind["state"] or self.by_kind["transition"]
-        by_rules = self.by_kind["var"] or self.by_kind["rule"]
+        by_rules = self.by_kind["var"] or self.by_kind["rule"] or self.by_kind["part"] or self.by_kind["crew"]
         if explicit and by_rules:
             first, second = sorted((explicit[0].span, by_rules[0].span), key=lambda span: span.start)
             fix = "list states with `state` and `i -> j`, or describe them with `var` and `when`"
+            word = "var" if by_rules[0].kind == "rule" else by_rules[0].kind
+            fix = (
+                fix if word == "var" else 'put the states in a file of their own, and write `part NAME = model("FILE")`'
+            )
             note = ("the other style is used here", first)
-            raise RelcError(Diagnostic("a model uses `state` or `var`, not both", second, fix, notes=(note,)))
-        if not self.by_kind["state"] and not self.by_kind["var"]:
+            raise RelcError(Diagnostic(f"a model uses `state` or `{word}`, not both", second, fix, notes=(note,)))
+        if not (self.by_kind["state"] or self.by_kind["var"] or self.by_kind["part"]):
             fix = "declare one with `state 0: up`; `relc example` prints a whole model"
             self.problems.add(Diagnostic("this model has no states", Span(self.source, 0, 0), fix))
             self.problems.raise_if_any()
@@ -231,7 +264,7 @@ class _Checker:
 
     def _clock(self, statement: Statement) -> Clock:
         name, law, description = statement.parts
-        unit = unquote(self._only("`time` statement", self.by_kind["time"]))
+        unit = self.plant.time_unit(unquote(self._only("`time` statement", self.by_kind["time"])))
         law, estimate = clock_law(law, self.resolver, self.source, unit)
         return Clock(name.name, law, unquote(description), name.span, estimate)
 
@@ -244,7 +277,8 @@ class _Checker:
         (names,) = statement.parts
         if isinstance(names, tuple) and names[0].name == "all" and not self.scope.values.find("all"):
             raise error("unknown clock `all`", names[0].span, "to restart every clock, write `restart *`")
-        return self._clocks(names) if isinstance(names, tuple) else self.scope.values.names("clock")
+        own = (clock for clock in self.scope.values.names("clock") if not self.scope.is_of_part(clock))
+        return self._clocks(names) if isinstance(names, tuple) else list(own)
 
     def _variable(self, statement: Statement) -> StateVariable:
         name, domain, start, description = statement.parts
@@ -273,7 +307,7 @@ class _Checker:
         return Rule(guard, tuple(assignments.items()), *firing, statement.span, _is_instant(statement))
 
     def _hold(self, statement: Statement) -> Hold:
-        if not self.by_kind["var"]:
+        if self.by_kind["state"]:
             raise error(
                 "`hold ... when` is for models of rules", statement.span, "mark the state itself: `state 2 hold g`"
             )
@@ -316,7 +350,7 @@ class _Checker:
         used = {symbol.name for _, symbol in self.scope.values.uses}.union(deciding)
         for kind in ("param", "clock"):
             for name in (statement.parts[0] for statement in self.by_kind[kind]):
-                if name.name not in used:
+                if name.name not in used and not self.scope.is_of_part(name.name):
                     yield warning(f"the {VALUE_KINDS[kind]} `{name.name}` is never used", name.span, "use or remove it")
 
 

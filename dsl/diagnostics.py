@@ -20,7 +20,8 @@ class Diagnostic(NamedTuple):
 
     def __str__(self) -> str:
         lines = _excerpt(f"{self.severity}: {placed(self.message, self.span)}", self.span)
-        for note, span in self.notes:
+        inclusions = (("in this part", span) for span in (self.span.inclusions if self.span else ()))
+        for note, span in (*self.notes, *inclusions):
             lines += _excerpt(f"note: {placed(note, span)}", span)
         if self.help:
             lines.append(f"  = help: {self.help}")

@@ -75,6 +75,7 @@ class Expansion:
         expansion = cls(())
         expansion.hidden = scope.hidden
         spaces = dict.fromkeys(DECLARED_KINDS, scope.values) | {"label": scope.labels, "state": scope.states}
+        spaces |= dict.fromkeys(("part", "crew"), scope.parts)
         expansion._plain_names = {
             (kind, canonical(name)) for kind, noun in DECLARED_KINDS.items() for name in spaces[kind].names(noun)
         }
@@ -85,6 +86,10 @@ class Expansion:
 
     @cached_property
     def constants(self) -> Constants:
+        return Constants(self._statements, self.instances)
+
+    def trial_constants(self) -> Constants:
+        """For values that may turn out to decide nothing."""
         return Constants(self._statements, self.instances)
 
     def statements(self) -> list[Statement]:
@@ -112,11 +117,11 @@ class Expansion:
                 raise error("too many definitions lie behind this index", statement.span, "shorten the chain") from None
             self._expanded[id(statement)] = found
 
-    def fragment(self, parsed: Any, takes_measures: bool = False) -> Any:
+    def fragment(self, parsed: Any, takes_measures: bool = False, is_study: bool = True) -> Any:
         """A piece of a model given outside a file."""
         for expression in _expressions(parsed):
             check_nesting(expression)
-        return self._part(parsed, _Loops(is_study=True, takes_measures=takes_measures))
+        return self._part(parsed, _Loops(is_study=is_study, takes_measures=takes_measures))
 
     def _survey(self, statement: Statement) -> None:
         if len(statement.loops) > limits.MAX_NESTING:
@@ -127,7 +132,7 @@ class Expansion:
             for node in walk(expression):
                 if isinstance(node, Over):
                     counted += node.range[1:]
-                elif isinstance(node, Indexed) and canonical(node.stem) not in KERNEL_KINDS:
+                elif isinstance(node, Indexed) and (node.owner or canonical(node.stem) not in KERNEL_KINDS):
                     counted += node.indices
                 elif isinstance(node, Indexed) and (
                     not node.is_reference or (statement.kind == "state" and node is statement.parts[0])
@@ -157,7 +162,25 @@ class Expansion:
             if value := self._overrides.get((statement.kind, canonical(name.name))):
                 check_nesting(value)
                 return statement._replace(parts=(name, self._expression(value, _Loops()), description))
+        if statement.kind == "part" and self._overrides and isinstance(statement.parts[1], Call):
+            name, call, description = statement.parts
+            if given := self._of_parts.get(canonical(name.name)):
+                kept = (a for a in call.arguments if not (isinstance(a, Keyed) and canonical(str(a.key)) in given))
+                added = (
+                    Keyed(key, self.fragment(value, is_study=False), span=value.span) for key, value in given.items()
+                )
+                return statement._replace(parts=(name, call.with_children((*kept, *added)), description))
         return statement
+
+    @cached_property
+    def _of_parts(self) -> dict[str, dict[str, Expr]]:
+        """The overrides of `PART.NAME`, which become arguments of the part."""
+        found: dict[str, dict[str, Expr]] = {}
+        for (_, name), value in self._overrides.items():
+            part, dot, key = name.partition(".")
+            if dot:
+                found.setdefault(part, {})[key] = value
+        return found
 
     def _repeats(self, ranges: Sequence[Range], outer: _Loops) -> Iterator[_Loops]:
         if not ranges:
@@ -211,10 +234,13 @@ class Expansion:
             case Indexed():
                 return self._indexed(node, loops, span)
             case Call(function, (Over() as over,)) if function in OVER_FAMILIES:
-                terms = (self._expression(over.body, inner) for inner in self._repeats([over.range], loops))
-                return replace(over_family(function, terms, span), span=span)
+                return replace(over_family(function, self._terms(over, loops), span), span=span)
+            case Call("atleast", arguments):
+                return Call(
+                    "atleast", tuple(term for argument in arguments for term in self._terms(argument, loops)), span=span
+                )
             case Over():
-                raise error("a range cannot stand here", span, "it is the one argument of `sum`, `any` or `all`")
+                raise error("a range cannot stand here", span, "it goes in `sum`, `any`, `all` or `atleast`")
             case Operation((word, *_), operands) if word in LOGICAL:
                 return replace(joined(word, (self._expression(operand, loops) for operand in operands)), span=span)
             case Call("if", (condition, *sides)) if len(sides) == 2:
@@ -224,6 +250,13 @@ class Expansion:
         children = tuple(self._expression(child, _inside(node, k, loops)) for k, child in enumerate(node.children))
         written = gathered(node, replace(node.with_children(children), span=span))
         return replace(TRUTHS[truth], span=span) if (truth := self._truth(written, loops)) is not None else written
+
+    def _terms(self, node: Expr, loops: _Loops) -> Iterator[Expr]:
+        """Those of a range, or else the node itself."""
+        if isinstance(node, Over):
+            yield from (self._expression(node.body, inner) for inner in self._repeats([node.range], loops))
+        else:
+            yield self._expression(node, loops)
 
     def _truth(self, written: Expr, loops: _Loops) -> bool | None:
         """Decides a condition such as `k < N`, since what it guards may name a member that does not exist."""
@@ -254,7 +287,7 @@ class Expansion:
     def _indexed(self, node: Indexed, loops: _Loops, span: Span | None) -> Expr:
         arguments = None if node.arguments is None else self._part(node.arguments, loops)
         key = canonical(node.stem), len(node.indices)
-        is_kernel = key[0] in KERNEL_KINDS and key not in self.hidden and node.is_reference
+        is_kernel = key[0] in KERNEL_KINDS and key not in self.hidden and node.is_reference and not node.owner
         if node.via is not None and not node.is_reference:
             raise error("expected a name, found an entry of the kernel", span, "an index has no `via`")
         if node.via is not None or (is_kernel and not self._is_plain_member(node, loops)):
@@ -266,10 +299,13 @@ class Expansion:
 
     def _member(self, node: Indexed, loops: _Loops) -> str:
         indices = [self._whole(index, loops, "index") for index in node.indices]
-        if (least := min(indices)) < 0:
+        if (least := min(indices, default=0)) < 0:
             place = node.span and node.span._replace(where=loops.where)
             raise error(f"this index is {least}", place, "an index is 0 or more; `mod` wraps one round")
-        return member_name(node.stem, indices)
+        name = member_name(node.stem, indices) if indices else node.stem
+        if isinstance(owner := node.owner, Indexed):
+            return f"{self._member(owner, loops)}.{name}"
+        return f"{owner.name}.{name}" if isinstance(owner, Name) else name
 
     def _is_plain_member(self, node: Indexed, loops: _Loops) -> bool:
         """Whether μ[1] stands for a μ1 that is declared as such. It does where it cannot be the kernel's."""
@@ -285,7 +321,7 @@ class Expansion:
     @cached_property
     def _numbers_states(self) -> bool:
         states = (s for s in self._statements if s.kind == "state" and not isinstance(s.parts[0], Indexed))
-        is_of_rules = any(s.kind == "var" for s in self._statements)
+        is_of_rules = any(s.kind in ("var", "part") for s in self._statements)
         return is_of_rules or any(s.loops or isinstance(s.parts[0], Number) for s in states)
 
     def _state(self, index: Expr, loops: _Loops) -> Expr:

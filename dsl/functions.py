@@ -53,6 +53,7 @@ class Function(NamedTuple):
 
 
 NAMED_ARGUMENTS = {"until": "S", "avoiding": "S", "discount": "s", "by": "T", "at": "T"}
+NAMED_ARGUMENTS |= {"life": "LAW", "repair": "LAW", "crew": "CREW", "priority": "n", "runs": "S"}
 HORIZONS = ("until", "discount")  # what may stand for the time T of a sum
 
 
@@ -130,6 +131,15 @@ FUNCTIONS = {name: function._replace(hides_clock=True) for name, function in _RE
 }
 MATH = {name: function.math for name, function in FUNCTIONS.items() if function.math}
 CONDITIONS = {"states": Function(Allow.CONSTANTS, ("i", "j"), "holds in the states listed", optional=1, repeats=True)}
+CONDITIONS["atleast"] = Function(
+    Allow.CONSTANTS, ("K", "S", "S"), "holds where K or more of the conditions do", repeats=True
+)
+PARTS = {
+    "unit": Function(
+        Allow.CONSTANTS, (), "a unit that fails and is repaired", named=("life", "repair", "crew", "priority", "runs")
+    ),
+    "model": Function(Allow.CONSTANTS, ('"FILE"', "NAME=VALUE"), "another model, which runs on its own", repeats=True),
+}
 # Those that take `k in LOW..HIGH: ...`, and are written out before a model is checked.
 RANGED = {
     "sum": Function(Allow.CONSTANTS, ("k in LOW..HIGH: x",), "the sum of x over a range"),

@@ -8,3 +8,6 @@ MAX_NESTING = 100
 MAX_NAME_CHARACTERS = 200
 MAX_NUMBER_CHARACTERS = 400
 MAX_EXPONENT = 300  # numbers as typed lie between 1e-300 and 1e300
+MAX_UNITS = 5000  # of one file
+MAX_PART_NESTING = 20  # files within files
+MAX_INCLUDED_FILES = 1000  # each use counts

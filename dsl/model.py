@@ -1,7 +1,7 @@
 """The checked model: every name resolved and spelled as declared, every expression of the right kind."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import takewhile
@@ -88,6 +88,7 @@ class Clock(NamedTuple):
     description: str
     span: Span
     estimate: Provenance | None = None
+    original: str | None = None  # the clock whose law it shares, if it is a part's own copy
 
 
 class State(NamedTuple):
@@ -131,6 +132,7 @@ class StateVariable(NamedTuple):
     description: str
     span: Span
     names: tuple[str, ...] = ()  # of the values 0, 1, ..., if they have names
+    shown_as: str | None = ""  # in a state's description: a name for it, or None to leave it out
 
 
 class Rule(NamedTuple):
@@ -142,6 +144,7 @@ class Rule(NamedTuple):
     events: tuple[str, ...]
     span: Span
     is_instant: bool = False  # `now`: where such a rule's guard holds, only those fire, in proportion to `weight`
+    part: str = ""  # the part or crew that it was made for; a part within a part is `outer.inner`
 
 
 class Hold(NamedTuple):
@@ -150,6 +153,25 @@ class Hold(NamedTuple):
     clocks: tuple[str, ...]
     condition: Expr
     span: Span
+
+
+class Part(NamedTuple):
+    """A `part` statement. The label of the same name says when it is up, if it has such a condition."""
+
+    name: str
+    call: Call  # as written
+    variables: tuple[str, ...]
+    description: str
+    span: Span
+    files: int = 0  # that it includes, at any depth
+
+
+class Unit(NamedTuple):
+    """What tells a unit's state in the papers' notation, besides its variable."""
+
+    place: str | None  # the variable with its place in a crew's queue
+    runs: Expr | None
+    repair: str | None  # the clock
 
 
 class MoneyTerm(NamedTuple):
@@ -262,6 +284,13 @@ class Model:
     tables: tuple[FigureSpec, ...] = ()
     designs: tuple[DesignSpec, ...] = ()
     instants: FoldedMoves | None = None
+    parts: Mapping[str, Part] = field(default_factory=dict)  # its own, without those within them
+    units: Mapping[str, Unit] = field(default_factory=dict)  # at any depth, by the variable of each one's state
+
+    @cached_property
+    def own_measures(self) -> tuple[str, ...]:
+        """Those that are given when none is named. The measures of its parts are not."""
+        return tuple(name for name in self.measures if not self.scope.is_of_part(name))
 
     @property
     def start_clock(self) -> str:

@@ -39,6 +39,8 @@ def canonical(name: str) -> str:
     """The one spelling that all spellings of a name share."""
     if name.isascii() and name.isdigit():
         return name.lstrip("0") or "0"
+    if "." in name:  # of a part
+        return ".".join(map(canonical, name.split(".")))
     if member := _MEMBER.fullmatch(name):
         name = member_name(member[1], map(int, member[2].split(",")))
     return "".join(split_index(name))

@@ -1,5 +1,6 @@
 """`--set` and `--clock`: replacing a declaration's value before the model is checked."""
 
+import os
 from collections.abc import Iterable, Sequence
 
 from relc.dsl.diagnostics import Problems, error
@@ -8,7 +9,7 @@ from relc.dsl.names import canonical, suggestion
 from relc.dsl.parser import parse, parse_fragment
 from relc.dsl.printer import show
 from relc.dsl.source import Source
-from relc.dsl.syntax import Expr, Name, Statement
+from relc.dsl.syntax import Expr, Name, Statement, Text
 
 _OPTIONS = {"param": ("--set", "setting", "parameter"), "clock": ("--clock", "clock_setting", "clock")}
 _NOT_A_PARAMETER = {
@@ -35,7 +36,10 @@ def read_overrides(statements: Sequence[Statement], settings: Iterable[str], clo
         declarations = Expansion(statements, overrides)
         found = [i for s in statements if s.kind in _NOT_A_PARAMETER for i in declarations.instances(s)]
         kinds = {canonical(statement.parts[0].name): statement.kind for statement in found}
+        parts = {canonical(i.parts[0].name) for s in statements if s.kind == "part" for i in declarations.instances(s)}
         for kind, name, _ in given:
+            if "." in name.name and canonical(name.name.partition(".")[0]) in parts:
+                continue  # the part checks it
             noun, declared = _OPTIONS[kind][2], kinds.get(canonical(name.name))
             with problems.gather():
                 if declared is None:
@@ -52,7 +56,10 @@ def rewrite(source: Source, settings: Iterable[str], clocks: Iterable[str]) -> s
     statements = parse(source)
     overrides = read_overrides(statements, settings, clocks)
     expansion, text = Expansion(statements, overrides), source.text
-    for old in reversed([statement for statement in statements if statement.kind in _OPTIONS]):
+    for old in reversed([statement for statement in statements if statement.kind in (*_OPTIONS, "part")]):
+        if old.kind == "part":
+            text = text[: old.span.start] + _part_text(old, expansion, overrides) + text[old.span.end :]
+            continue
         instances, sign = list(expansion.instances(old)), "=" if old.kind == "param" else "~"
         values = [overrides.get((old.kind, canonical(new.parts[0].name))) for new in instances]
         if old.loops and any(values):
@@ -65,3 +72,31 @@ def rewrite(source: Source, settings: Iterable[str], clocks: Iterable[str]) -> s
             typed = values[0].span.source.text.partition(sign)[2].strip()
             text = f"{text[: old.parts[0].span.end]} {sign} {typed} {text[old.span.end - len(old.parts[2] or '') :]}"
     return text
+
+
+def _part_text(statement: Statement, expansion: Expansion, overrides: Overrides) -> str:
+    """A model's text has no folder, so a file that it includes needs its whole path."""
+    span, instances = statement.span, [instance.parts for instance in expansion.instances(statement)]
+    paths = {
+        path: Text(os.path.abspath(whole))
+        for path in statement.parts[1].children[:1]
+        if isinstance(path, Text)
+        and os.path.abspath(whole := os.path.join(os.path.dirname(span.source.name), path.value))
+        != os.path.abspath(path.value)
+    }
+    changed = {name.partition(".")[0] for _, name in overrides if "." in name}
+    if any(canonical(name.name) in changed for name, *_ in instances):
+        calls = (call.with_children(tuple(paths.get(part, part) for part in call.children)) for _, call, _ in instances)
+        lines = (
+            f"part {name.name} = {show(call)} {note or ''}"
+            for (name, _, note), call in zip(instances, calls, strict=True)
+        )
+        return "\n".join(map(str.rstrip, lines))
+    for path, whole_path in paths.items():
+        assert path.span
+        return (
+            span.source.text[span.start : path.span.start]
+            + show(whole_path)
+            + span.source.text[path.span.end : span.end]
+        )
+    return span.text

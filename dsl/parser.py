@@ -175,9 +175,10 @@ class _Builder(Transformer[Token, Any]):
         return Call(parts[0].name, arguments, span=self._span(parts[0], parts[-1]))
 
     def named(self, parts: list[Any]) -> Keyed:
-        if isinstance(parts[0], Indexed):
+        # A member of a family is a key only if its index is a number.
+        if "[" in (key := canonical(parts[0].span.text) if isinstance(parts[0], Indexed) else parts[0].name):
             raise error("`=` does not compare", self._span(*parts), "write `==`")
-        return Keyed(parts[0].name, parts[1], span=self._span(*parts))
+        return Keyed(key, parts[1], span=self._span(*parts))
 
     def weighted(self, parts: list[Any]) -> Keyed:
         return Keyed(parts[0], parts[1], span=self._span(*parts))
@@ -189,6 +190,13 @@ class _Builder(Transformer[Token, Any]):
     def indexed(self, parts: list[Any]) -> Indexed:
         stem, indices, _, via, close = parts
         return Indexed(self.name([stem]).name, indices, via, span=self._span(stem, close))
+
+    def member(self, parts: list[Any]) -> Expr:
+        owner, dotted, indices, close = parts
+        stem, span = self.name([dotted]).name[1:], self._span(owner, close or dotted)
+        if isinstance(owner, Name) and not indices:
+            return Name(f"{owner.name}.{stem}", span=span)
+        return Indexed(stem, indices or (), None, owner=owner, span=span)
 
     def loop(self, parts: list[Any]) -> Range:
         return Range(self.name(parts), parts[1], parts[2])

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from relc.dsl.diagnostics import printable
-from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, Number, Operation, Text, Unary
+from relc.dsl.syntax import Call, Expr, Kernel, Keyed, Name, Number, Operation, Text, Unary, at_least
 
 _COMPARISONS = dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 4)
 _PRECEDENCE = {"or": 1, "and": 2, "not": 3, **_COMPARISONS, "+": 5, "-": 5, "©": 6, "*": 7, "/": 7, "^": 9}
@@ -43,6 +43,8 @@ def show(expression: Expr) -> str:
             return f"{key}={show(value)}" if isinstance(key, str) else f"{show(key)}: {show(value)}"
         case Unary(operator):
             return ("-" if operator == "-" else "not ") + _operand(expression, 0)
+        case Operation() if vote := at_least(expression):
+            return show(Call("atleast", (vote[0], *vote[1])))
         case Operation(operators):
             pieces = [_operand(expression, 0)]
             for position, operator in enumerate(operators, 1):

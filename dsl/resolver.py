@@ -8,11 +8,23 @@ from relc.dsl import limits, named_values
 from relc.dsl.advice import AGEING, CHIEF_MEASURES, MEASURE_WORDS, MONEY_OVER_TIME, TIME_WORDS, unit_advice
 from relc.dsl.arguments import check_horizon, named_arguments
 from relc.dsl.diagnostics import Problems, RelcError, error, listing
-from relc.dsl.functions import ESTIMATES, FUNCTIONS, HORIZONS, NAMED_ARGUMENTS, RANGED, Allow, function_name
+from relc.dsl.folding import over_family
+from relc.dsl.functions import (
+    CONDITIONS,
+    ESTIMATES,
+    FUNCTIONS,
+    HORIZONS,
+    NAMED_ARGUMENTS,
+    PARTS,
+    RANGED,
+    Allow,
+    function_name,
+)
 from relc.dsl.names import closest, suggestion
 from relc.dsl.namesakes import how_to_mean, member_spelling, namesake
 from relc.dsl.parser import state_identifier
 from relc.dsl.scope import Scope
+from relc.dsl.simplifying import ONE, ZERO
 from relc.dsl.source import Span
 from relc.dsl.syntax import (
     COMPARISONS,
@@ -172,6 +184,8 @@ class Resolver:
             return error(f"`{name}` is an event, not a number", node.span, f"its rate is `frequency({name})`")
         if owner := self._scope.variable_with(name):
             return error(f"`{name}` is a value of `{owner}`, not a number", node.span, f"write `{owner} == {name}`")
+        if members := self._scope.members_like(name, known):
+            return error(f"unknown name `{name}`", node.span, members)
         splits = [(name[:k], name[k:]) for k in range(1, len(name))]
         has_time = bool(allow & (Allow.TIME | Allow.AGE))
         is_timed = name in TIME_WORDS or (name[-1:] == "t" and self._scope.values.find(name[:-1]))
@@ -282,8 +296,10 @@ class Resolver:
         symbol = self._scope.values.use(head)
         if symbol is None and node.function in ESTIMATES:
             raise error(f"`{node.function}` cannot stand here", head.span, f"write {ESTIMATES[node.function]}")
-        if symbol is None and node.function == "states":
-            raise error("`states(...)` is a condition, not a number", node.span, "put it in `fraction(...)`")
+        if symbol is None and node.function in CONDITIONS:
+            raise error(f"`{node.function}(...)` is a condition, not a number", node.span, "put it in `fraction(...)`")
+        if symbol is None and node.function in PARTS:
+            raise error(f"`{node.function}` makes a part", head.span, f"write `part NAME = {node.function}(...)`")
         if symbol is None and node.function in RANGED:
             form = RANGED[node.function].form(node.function)
             raise error(f"`{node.function}` runs over a range", node.span, f"the form is `{form}`")
@@ -325,6 +341,16 @@ class Resolver:
         path = tuple(self._scope.state(Name(state, span=_find(state, node.span))) for state in node.path)
         return replace(node, path=path, time=node.time and self._number(node.time, allow))
 
+    def _at_least(self, node: Call) -> Expr:
+        first = next(iter(node.arguments), None)
+        if first is None or (
+            isinstance(first, Name) and not self._scope.values.find(first.name) and self._scope.labels.find(first.name)
+        ):
+            raise error("`atleast` takes a number first", node.span, "write `atleast(2, a, b, c)`")
+        counts = (Call("if", (self._condition(part), ONE, ZERO), span=part.span) for part in node.arguments[1:])
+        sides = over_family("sum", counts, node.span), self._number(first, Allow.VARIABLES)
+        return Operation((">=",), sides, span=node.span)
+
     def _condition(self, node: Expr) -> Expr:
         match node:
             case Unary("not", operand):
@@ -337,6 +363,8 @@ class Resolver:
             case Call("states", arguments) if arguments:
                 names = (Name(self._scope.state(state_identifier(state)), span=state.span) for state in arguments)
                 return replace(node, arguments=tuple(names))
+            case Call("atleast"):
+                return self._at_least(node)
             case Name(name) if self._scope.labels.find(name):
                 return Label(self._scope.label(node), span=node.span)
             case Name(name) if values := self._scope.named_values.get(name):

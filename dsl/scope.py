@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from relc.dsl.diagnostics import Diagnostic, RelcError, error
-from relc.dsl.names import canonical, suggestion
+from relc.dsl.diagnostics import Diagnostic, RelcError, error, listing
+from relc.dsl.names import canonical, closest, suggestion
 from relc.dsl.source import Span
 from relc.dsl.syntax import Expr, Name
 
@@ -63,12 +63,29 @@ class Scope:
         self.states = NameSpace()
         self.labels = NameSpace()
         self.events = NameSpace()
+        self.parts = NameSpace()  # and crews
         self.hidden: set[tuple[str, int]] = set()  # see families.Expansion
         self.state_lets: dict[str, Expr] = {}  # those that depend on the state, which are written out where used
         self.named_values: dict[str, tuple[str, ...]] = {}  # of each variable that has them
 
     def has(self, name: str) -> bool:
         return any(space.find(name) for space in (self.values, self.states, self.labels, self.events))
+
+    def is_of_part(self, name: str) -> bool:
+        """Whether it is the name of something in a part or a crew."""
+        return "." in name and bool(self.parts.find(name.partition(".")[0]))
+
+    def members_like(self, name: str, known: list[str]) -> str:
+        """A help line for an unknown name of a part or crew, or of something in one. Otherwise it is empty."""
+        if not (owner := self.parts.find(name.partition(".")[0])):
+            return ""
+        members = [other for other in known if other.startswith(f"{owner.name}.")]
+        if "." not in name:
+            return f"it is a {owner.kind}" + f"; name one of {listing(members)}" * bool(members)
+        short = [member.partition(".")[2] for member in members]
+        if meant := closest(name.partition(".")[2], short):
+            return f"did you mean `{owner.name}.{meant}`?"
+        return f"here `{owner.name}` offers {listing(short) or 'nothing'}"
 
     def variable_with(self, value: str) -> str | None:
         """The first variable that has a value of this name."""
@@ -81,6 +98,10 @@ class Scope:
         return self.states.require(name, "state", f"declare it with `state {name.name}`")
 
     def label(self, name: Name) -> str:
+        if not self.labels.find(name.name) and (members := self.members_like(name.name, self.labels.names("label"))):
+            raise error(
+                f"there is no label `{name.name if '.' in name.name else name.name + '.up'}`", name.span, members
+            )
         fix = f"give it to a state, as in `state 0: {name.name}`, or define it with `label {name.name} = ...`"
         return self.labels.require(name, "label", fix)
 

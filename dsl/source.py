@@ -3,6 +3,7 @@
 import codecs
 import unicodedata
 from bisect import bisect_right
+from copy import copy
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -24,6 +25,13 @@ class Source:
         for line_end in "\r\x85\u2028\u2029":
             text = text.replace(line_end, "\n")
         self.text = unicodedata.normalize("NFC", text)
+        self.included_at: Span | None = None  # where another file makes it a part
+        self.included: dict[str, Source] = {}  # the files that it names, read once so that a study sees no later edit
+
+    def included_by(self, span: "Span") -> "Source":
+        other = copy(self)
+        other.included_at = span
+        return other
 
     @cached_property
     def line_starts(self) -> list[int]:
@@ -51,6 +59,12 @@ class Span(NamedTuple):
     @property
     def line(self) -> int:
         return self.source.position(self.start)[0]
+
+    @property
+    def inclusions(self) -> list["Span"]:
+        """The places that make its file a part, from the inside out."""
+        outer = self.source.included_at
+        return [outer, *outer.inclusions] if outer else []
 
     def through(self, last: "Span") -> "Span":
         return self._replace(end=last.end)

@@ -166,10 +166,12 @@ class Indexed(Expr):
     via: tuple[Expr, ...] | str | None
     is_reference: bool = False
     arguments: tuple[Expr, ...] | None = None
+    owner: Expr | None = None  # the `pump[k]` of `pump[k].up`, which itself may then have no indices
 
     @property
     def children(self) -> tuple[Expr, ...]:
-        return (*self.indices, *(self.via if isinstance(self.via, tuple) else ()), *(self.arguments or ()))
+        via = self.via if isinstance(self.via, tuple) else ()
+        return (*filter(None, [self.owner]), *self.indices, *via, *(self.arguments or ()))
 
 
 class Range(NamedTuple):
@@ -209,6 +211,16 @@ class Statement(NamedTuple):
 
 def depends_on_state(expression: Expr) -> bool:
     return any(isinstance(node, Variable | Label) or is_call(node, "states") for node in walk(expression))
+
+
+def at_least(node: Expr) -> tuple[Expr, tuple[Expr, ...]] | None:
+    """The K and the conditions of `atleast(K, A, B)`, which once checked is `if(A, 1, 0) + if(B, 1, 0) >= K`."""
+    match node:
+        case Operation((">=",), (Operation(signs, terms), needed)) if set(signs) == {"+"}:
+            counts = (Number(Fraction(1)), Number(Fraction(0)))
+            if all(is_call(term, "if") and term.children[1:] == counts for term in terms):
+                return needed, tuple(term.children[0] for term in terms)
+    return None
 
 
 def is_call(node: Expr, function: str) -> bool:

@@ -46,6 +46,6 @@ FRAGMENT_FORMS = {rule: form for rule, text in _DEFINITIONS.items() if rule != "
 
 # The statements whose second word is a new name, and what messages call such a name.
 VALUE_KINDS = {"param": "parameter", "let": "let", "clock": "clock", "measure": "measure", "var": "variable"}
-DECLARED_KINDS = VALUE_KINDS | {"label": "label", "state": "state"}
+DECLARED_KINDS = VALUE_KINDS | {"label": "label", "state": "state", "part": "part", "crew": "crew"}
 
 NUMBER, STRING, ARROW = (_DEFINITIONS[terminal].strip("/") for terminal in ("NUMBER", "STRING", "_ARROW"))

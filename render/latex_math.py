@@ -18,7 +18,7 @@ from relc.compiler.symbolic.equations import (
 )
 from relc.dsl.names import GREEK, SPELLED, split_index
 from relc.dsl.printer import needs_brackets, show
-from relc.dsl.syntax import Call, Expr, Kernel, Name, NamedValue, Number, Operation, Unary
+from relc.dsl.syntax import Call, Expr, Kernel, Name, NamedValue, Number, Operation, Unary, at_least
 
 LINE_WIDTH = 41.0  # in em, by an estimate that errs on the wide side
 _WIDEST_UNBROKEN = 26.0  # of a fraction or root
@@ -166,7 +166,7 @@ def _pieces(node: Expr) -> list[Fragment]:
         case Unary(sign):
             return [Fragment("-" if sign == "-" else r"\neg", 1.25), *_operand(node, 0)]
         case Operation():
-            return _operation(node)
+            return _applied(_word("atleast"), vote[0], *vote[1]) if (vote := at_least(node)) else _operation(node)
     assert isinstance(node, Call)
     return _call(node)
 

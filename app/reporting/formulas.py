@@ -15,7 +15,7 @@ _MOST_STATES_DERIVED_TWICE = 12  # beyond it, the kernel takes pages to say what
 
 
 def formula_chapters(structure: Structure, state_count: int) -> dict[str, list[Block]]:
-    measures, short = list(structure.model.measures), product_forms(structure, [])
+    measures, short = list(structure.model.own_measures), product_forms(structure, [])
     is_enough = short is not None and state_count > _MOST_STATES_DERIVED_TWICE
     rest = [name for name in measures if not (short and is_enough and name in short.measures)]
     shown: set[Section] = set()  # both the equations and the kernel may list the states

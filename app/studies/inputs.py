@@ -78,7 +78,7 @@ def _fitted(model: Model, clock: Clock, estimate: Provenance) -> tuple[Model, In
     model = replace(
         model,
         parameters=model.parameters | dict(zip(names, added.values(), strict=True)),
-        clocks=model.clocks | {clock.name: clock._replace(law=law)},
+        clocks={k: c._replace(law=law) if clock.name in (k, c.original) else c for k, c in model.clocks.items()},
         order=(*names, *model.order),
     )
     return model, Input(clock.name, clock.description, names, lambda points: list(posterior.draw(points).values()))

@@ -268,7 +268,7 @@ class Sweep(Tabulated):
 def sweep(structure: Structure, measures: Sequence[str], grid: Grid) -> Sweep:
     """With no measures named, all are computed, and a plot shows the profit if there is one."""
     model = structure.model
-    names = list(dict.fromkeys(measures or model.measures))
+    names = list(dict.fromkeys(measures or model.own_measures))
     response, columns, faults, warnings = evaluate_on(structure, names, grid)
     parameter = next(iter(grid))
 

@@ -64,6 +64,7 @@ class Sampler:
             laws = {
                 clock: self._law(float(time), min(spread, 2)) for clock in model.clocks if clock != model.start_clock
             }
+            laws |= {name: laws[clock.original] for name, clock in model.clocks.items() if clock.original}
             drawn = {name: self._value(name, centres.get(name, 1), spread) for name in model.parameters}
             if point := self._valid(drawn, laws, time):
                 return point

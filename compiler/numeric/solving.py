@@ -77,7 +77,7 @@ def solve(structure: Structure, given: Mapping[str, Real], wanted: Iterable[str]
 def solve_with(engines: Engines, given: Mapping[str, Real], wanted: Iterable[str] | None = None) -> Result:
     """Those measures that have an answer. Raises if none has."""
     model = engines.structure.model
-    names = list(model.measures if wanted is None else wanted)
+    names = list(model.own_measures if wanted is None else wanted)
     money = [term.value for term in model.money] if PROFIT in names else []
     found, refused, evaluator = _approximate(engines, given, [*map(Name, names), *money])
     if engines.choice.is_free:

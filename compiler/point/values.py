@@ -128,6 +128,7 @@ class Values(ExactEvaluator):
     def _define(self, name: str) -> None:
         if clock := self.model.clocks.get(name):
             if clock.law is None:
+                name = clock.original or name
                 fix = f'give it one here, or with --clock "{name} ~ exp(RATE)"'
                 raise Unset(*error(f"the clock `{name}` has no law", clock.span, fix).diagnostics)
             self._laws[name] = self._build_law(clock.law)

@@ -111,7 +111,7 @@ class Identifiers:
         self._taken = set(_RESERVED.split())
 
     def fresh(self, wish: str) -> str:
-        name = "".join(c if c.isascii() else spelled_out(c) for c in wish)
+        name = "".join(c if c.isascii() else spelled_out(c) for c in wish.replace(".", "_"))
         name = re.sub(r"\W", lambda found: f"u{ord(found[0]):x}", name, flags=re.ASCII)
         # Storm reads some words, such as `true`, off the front of a longer name.
         if re.match(r"[\d_]|true|false", name):

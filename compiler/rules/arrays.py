@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -85,11 +85,14 @@ class StateArrays(Evaluator[Any]):
     def with_values(self, values: Values) -> "StateArrays":
         return StateArrays(values, self._columns, self._unknown)
 
-    def describe(self, state: int) -> str:
-        return state_description(self._values.model, self.row(state), " = ")
+    def describe(self, state: int, equals: str = " = ", continued: Collection[str] = ()) -> str:
+        row = {name: int(column[state]) for name, column in self._columns.items()}
+        standing = [name for name, runs in self._running_units.items() if not runs[state]]
+        return state_description(self._values.model, row, equals, standing, continued)
 
-    def row(self, state: int) -> dict[str, int]:
-        return {name: int(column[state]) for name, column in self._columns.items()}
+    @cached_property
+    def _running_units(self) -> dict[str, Mask]:
+        return {name: self.mask(unit.runs) for name, unit in self._values.model.units.items() if unit.runs}
 
     def _in_each_state(self, expression: Expr) -> Any:
         with np.errstate(all="ignore"):  # a value that is not finite is reported where it is used

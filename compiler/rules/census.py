@@ -30,9 +30,9 @@ def take_census(values: Values) -> Census:
     aged[found.target[entering & (kept != 0)]] = True
     masks = {Kind.REGENERATIVE: fresh & ~aged, Kind.VIA: aged & ~fresh, Kind.BOTH: fresh & aged}
     lines = {
-        rule.span.start: rule.span._replace(where="") for rule in values.model.rules
+        rule.span.start: rule.span._replace(where="") for rule in values.model.rules if not rule.part
     }  # of a family, one member is enough
-    fired = {rules[k].span.start for k in states.fired}
+    fired = {rules[k].span.start for k in states.fired if not rules[k].part}
     idle = (span for start, span in lines.items() if start not in fired)
     warnings = tuple(warning("this rule never fires", span, "check its guard and its rate") for span in idle)
     counts = {kind: int(mask.sum()) for kind, mask in masks.items() if mask.any()}
@@ -40,4 +40,6 @@ def take_census(values: Values) -> Census:
     clocks: dict[int, set[str]] = defaultdict(set)
     for pair in np.unique(found.rule[keeps].astype(np.int64) << 32 | kept[keeps]).tolist():
         clocks[pair >> 32] |= states.clock_names(pair & 0xFFFFFFFF)
-    return Census(counts, len(found.source), warnings, [(rules[k], tuple(sorted(clocks[k]))) for k in clocks])
+    return Census(
+        counts, len(found.source), warnings, [(rules[k], tuple(sorted(clocks[k]))) for k in clocks if not rules[k].part]
+    )

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from relc.compiler.graphs.copies import with_shared_clocks
 from relc.compiler.graphs.regeneration import Structure, analyse
 from relc.compiler.instants.arrays import all_states, left_at_once
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Values
-from relc.compiler.rules.descriptions import state_description
 from relc.compiler.rules.enumeration import MAX_STATES, TooManyStates
 from relc.compiler.rules.space import held_states
 from relc.dsl.arithmetic import Real
@@ -63,7 +63,9 @@ def listed(
 
 @lru_cache(maxsize=4)
 def _listed(model: Model, limit: int, fixed: tuple[tuple[str, Real], ...], averages: bool) -> Structure:
-    return analyse(_Lister(model.with_values(dict(fixed)), limit, averages).model())
+    lister = _Lister(model.with_values(dict(fixed)), limit, averages)
+    structure = analyse(lister.model())
+    return analyse(with_shared_clocks(lister.described(structure))) if model.parts else structure
 
 
 class _Lister:
@@ -109,7 +111,7 @@ class _Lister:
         states = {
             name: State(
                 name,
-                state_description(model, found.states.row(k)),
+                found.states.describe(k, "="),
                 _true_in(self._labels, k),
                 None,
                 _true_in(held, k),
@@ -131,8 +133,21 @@ class _Lister:
             holds=(),
             families=None,
             is_listed=True,
+            restarted=() if model.parts else model.restarted,  # the parts' moves restart nothing
             fixed=tuple(self._fixed),
         )
+
+    def described(self, structure: Structure) -> Structure:
+        """With FR for the repairs that go on from the state before, however a state is entered."""
+        model, states = structure.model, dict(structure.model.states)
+        aged = {model.initial: frozenset[str]()}
+        for move in (move for moves in structure.moves.values() for move in moves):
+            aged[move.target] = aged.get(move.target, structure.kept[move]) & structure.kept[move]
+        for k in self._timed:
+            name = self._names[k]
+            continued = [state for state, unit in model.units.items() if unit.repair in aged.get(name, ())]
+            states[name] = states[name]._replace(description=self._found.states.describe(k, "=", continued))
+        return replace(structure, model=replace(model, states=states))
 
     def _rewritten(self, node: Expr) -> Expr:
         """A formula with no variables: a comparison becomes a label, and an average a sum of fractions."""

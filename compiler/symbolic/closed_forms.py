@@ -44,7 +44,7 @@ class ClosedForms(NamedFormulas):
     ) -> None:
         model = structure.model
         _check(structure)
-        self._wanted = list(dict.fromkeys(wanted or model.measures))
+        self._wanted = list(dict.fromkeys(wanted or model.own_measures))
         self._derived = _measures(structure, particular, atoms=True)
         if particular and (not self._derived.is_complete or _rates_settle_races(structure)):
             # Pasted into the model, p, m and mu would mean the kernel with all its clocks.

@@ -38,7 +38,7 @@ class ProductForms(NamedFormulas):
 
     def __init__(self, structure: Structure, wanted: Sequence[str]) -> None:
         model = structure.model
-        self._wanted = list(dict.fromkeys(wanted or model.measures))
+        self._wanted = list(dict.fromkeys(wanted or model.own_measures))
         algebra = _LongRunAlgebra(model)
         super().__init__(model, algebra)
         algebra.values.check()

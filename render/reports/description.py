@@ -7,6 +7,7 @@ from relc.compiler.graphs.kept_ages import KeptAge
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.point.values import Values
 from relc.dsl.model import Clock, Definition, Model, Parameter, Rule
+from relc.dsl.printer import show
 from relc.dsl.syntax import Name, Number
 from relc.render import verdicts as wording
 from relc.render.kept_ages import kept_ages_table
@@ -34,7 +35,7 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
             (
                 name,
                 state.description,
-                ", ".join(state.labels),
+                ", ".join(label for label in state.labels if _is_own(model, label)),
                 KIND_MEANINGS[structure.kinds[name]],
                 listed_cells(
                     ", ",
@@ -45,14 +46,20 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
         ]
         title = f"States. The system starts in state {model.initial}."
         yield Table(title, ("State", "Description", "Labels", "Kind", "Clocks"), rows)
-    labels = [(name, label.value, label.description) for name, label in model.labels.items()]
+    labels = [(name, label.value, label.description) for name, label in model.labels.items() if _is_own(model, name)]
     yield Table("Derived labels.", ("Label", "Holds where", "Description"), labels)
 
 
 def _rule_tables(model: Model) -> Iterator[Table]:
+    """Parts are shown as they were written, and not as the rules that they become."""
+    parts = [(part.name, AsTyped(show(part.call)), part.description) for part in model.parts.values()]
+    yield Table("Parts.", ("Part", "Definition", "Description"), parts)
+    crews = [(name, model.variables[f"{name}.busy"].high) for name in model.scope.parts.names("crew")]
+    yield Table("Repair crews.", ("Crew", "Members"), crews)
     variables: list[tuple[Cell, ...]] = [
         (Name(v.name), ", ".join(v.names), "" if v.names else v.low, "" if v.names else v.high, v.start, v.description)
         for v in model.variables.values()
+        if not model.scope.is_of_part(v.name)
     ]
     yield Table("State variables.", ("Variable", "Values", "From", "To", "Start", "Description"), variables)
     rules = [
@@ -64,9 +71,11 @@ def _rule_tables(model: Model) -> Iterator[Table]:
             ", ".join(rule.events),
         )
         for rule in model.rules
+        if not rule.part
     ]
     yield Table("Rules.", ("When", "Change", "Trigger", "Restarts", "Events"), rules)
-    yield Table("Pauses.", ("Clocks", "When"), [(symbols(h.clocks), h.condition) for h in model.holds])
+    holds = [(symbols(h.clocks), h.condition) for h in model.holds if not model.scope.is_of_part(h.clocks[0])]
+    yield Table("Pauses.", ("Clocks", "When"), holds)
 
 
 def clock_law(clock: Clock, digits: int = SHOWN_DIGITS) -> Cell:
@@ -103,6 +112,10 @@ def claim_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
     if true := [(str(v.line), AsTyped(v.text)) for v in verdicts if v.as_declared and v.holds]:
         yield Heading("Confirmed")
         yield Table("Claims that hold.", ("Line", "Claim"), true, numeric=[0])
+
+
+def _is_own(model: Model, label: str) -> bool:
+    return label not in model.parts and not model.scope.is_of_part(label)
 
 
 def _trigger(rule: Rule) -> Phrase:

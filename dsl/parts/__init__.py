@@ -1,0 +1,1 @@
+"""Parts and crews, which become variables, clocks and rules as a model is checked."""
