@@ -92,8 +92,10 @@ class _Checker:
             self._add(Statement("label", failed, up.span))
         self.derived_labels = {canonical(statement.parts[0].name) for statement in self.by_kind["label"]}
         self.inherited = [*self.plant.included.values()]
-        if earning := [*self.by_kind["money"], *(term for model in self.inherited for term in model.money)]:
-            self._declare_profit(earning[0].span)
+        earning = [statement.span for statement in self.by_kind["money"]]
+        earning += (self.plant.parts[name].span for name, model in self.plant.included.items() if model.money)
+        if earning:
+            self._declare_profit(earning[0])
         self.restarted = tuple(dict.fromkeys(c for clocks in self._each("restart", self._restart) for c in clocks))
 
     def model(self, deciding: Iterable[str]) -> Model:

@@ -176,7 +176,7 @@ class _Builder(Transformer[Token, Any]):
 
     def named(self, parts: list[Any]) -> Keyed:
         # A member of a family is a key only if its index is a number.
-        if "[" in (key := canonical(parts[0].span.text) if isinstance(parts[0], Indexed) else parts[0].name):
+        if "[" in (key := parts[0].name if isinstance(parts[0], Name) else canonical(self._span(parts[0]).text)):
             raise error("`=` does not compare", self._span(*parts), "write `==`")
         return Keyed(key, parts[1], span=self._span(*parts))
 

@@ -26,6 +26,9 @@ cost → time on g count counted
 var x: 0..3 "say \\"when\\""
 for k in 1..N: for j in 0..k: when rate[k] > sum(i in 1..j: cost + 1) -> time[j] = 0 on g[k] restart h
 for k in 1..2: state s[k] at k, 1: cost, time
+crew team = 2
+for k in 1..N: part rate[k] = unit(life=exp(rate=1), crew=team, runs=not at.count and atleast(1, rate[k].on))
+when x == 1 -> stay now prob team.busy
 restart *
 hold g when on[1] == 0
 claim q_{7,7}^{(9)}(t) = g(t) © 2×t

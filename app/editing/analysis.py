@@ -9,7 +9,7 @@ from relc.compiler.point.values import Unset, Values
 from relc.compiler.point.weights import check_weights
 from relc.dsl.diagnostics import Diagnostic, RelcError, placed
 from relc.dsl.files import check_size
-from relc.dsl.source import Source
+from relc.dsl.source import Source, Span
 from relc.editing.findings import PENDING, Findings, Overrides, PlacedDiagnostic
 from relc.editing.places import name_key
 from relc.render.summaries import KIND_MEANINGS
@@ -93,13 +93,19 @@ def _no_value(failure: RelcError) -> str:
 def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[PlacedDiagnostic, ...]:
     problems = []
     for message, span, help, severity, notes in diagnostics:
-        if span and span.source is not source and notes:  # in a file of records: it goes on the clock that reads it
+        # One in another file goes on the part that includes it, or on the clock that reads its records.
+        here = (at for _, note in notes for at in (note, *note.inclusions))
+        if span and span.source is not source and (outer := _first_in(source, [*span.inclusions, *here])):
             place = ":".join(map(str, (span.source.name, *span.source.position(span.start))))
-            message, span, notes = f"{place}: {message}", notes[0][1], ()
+            message, span, notes = f"{place}: {message}", outer, ()
         message = placed(message, span)
         start, end = (span.start, span.end) if span and span.source is source else (0, 0)
-        related = tuple((note, at.start, at.end) for note, at in notes)
+        related = tuple((note, at.start, at.end) for note, at in notes if at.source is source)
         problems.append(
             PlacedDiagnostic(f"{message}\nhelp: {help}" if help else message, severity, start, end, related)
         )
     return tuple(dict.fromkeys(problems))
+
+
+def _first_in(source: Source, spans: Iterable[Span]) -> Span | None:
+    return next((span for span in spans if span.source is source), None)

@@ -17,6 +17,8 @@ _ICONS = {
     "clock": CompletionItemKind.Unit,
     "state": CompletionItemKind.EnumMember,
     "named value": CompletionItemKind.EnumMember,
+    "part": CompletionItemKind.Module,
+    "crew": CompletionItemKind.Struct,
     "label": CompletionItemKind.Field,
     "event": CompletionItemKind.Event,
 }
@@ -44,9 +46,13 @@ def complete(document: SourceVersion, offset: int) -> list[CompletionItem]:
 def _candidates(document: SourceVersion, place: Place, start: int) -> Iterator[tuple[str, CompletionItemKind, str]]:
     for argument in place.arguments:
         yield f"{argument}=", CompletionItemKind.Property, "argument"
+    family = document.family_before(start)
     for name, kind, description, token, is_family in document.declarations.values() if place.kinds else ():
-        if kind in place.kinds and token.start != start:
-            yield name + "[" * is_family, _ICONS[kind], f"{kind}: {description}" if description else kind
+        if kind in place.kinds and token.start != start and name.startswith(family) and "[" not in name[len(family) :]:
+            label = name[len(family) :] + "[" * is_family
+            yield label, _ICONS[kind], f"{kind}: {description}" if description else kind
+    if family:
+        return
     for keyword in place.keywords:
         yield keyword, CompletionItemKind.Keyword, "keyword"
     for law in place.laws:

@@ -1,19 +1,25 @@
 """An open file: its statements, the names that they declare, and the editor's way of counting places in it."""
 
+import os
 import re
 import unicodedata
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import accumulate, dropwhile, pairwise, takewhile
 from typing import NamedTuple
 
 from lsprotocol import types
+from pygls.uris import to_fs_path
 
+from relc.dsl.diagnostics import RelcError
+from relc.dsl.files import read_source
 from relc.dsl.functions import FUNCTIONS, function_name
 from relc.dsl.model import PROFIT
 from relc.dsl.names import canonical, spelled_out
 from relc.dsl.parser import KERNEL_KINDS, unquote
+from relc.dsl.parts.units import EVENTS, LABELS
 from relc.dsl.source import Source, Span
 from relc.dsl.statements import split_statements
 from relc.dsl.vocabulary import DECLARED_KINDS
@@ -60,11 +66,35 @@ class SourceVersion:
         """By `name_key`. Of two declarations, the first counts."""
         found: dict[str, Declaration] = {}
         for statement in self._statements:
-            for declaration in _declared_by(after_loops(_without_comments(statement))):
+            tokens = after_loops(_without_comments(statement))
+            for declaration in _declared_by(tokens):
                 is_family = self.source.text.startswith("[", declaration.token.end)
                 key = name_key(declaration.kind, declaration.name + "[]" * is_family)
                 found.setdefault(key, declaration._replace(is_family=is_family))
+                if declaration.kind in ("part", "crew"):
+                    for member in self._members(declaration, tokens):
+                        name = f"{declaration.name}{'[]' * is_family}.{member.name}"
+                        key = name_key(member.kind, name + "[]" * member.is_family)
+                        found.setdefault(key, member._replace(name=name, token=declaration.token))
         return found
+
+    def _members(self, owner: Declaration, tokens: list[Token]) -> Iterable[Declaration]:
+        """The names in a part or a crew. Those of another file are read from it, without the files that it names."""
+        files = (text for word, _, text in zip(tokens, tokens[1:], tokens[2:], strict=False) if word.text == "model")
+        if owner.kind == "part" and (file := next((text for text in files if text.kind == "string"), None)):
+            if (own := to_fs_path(self.uri)) and self.uri.startswith("file:"):
+                path = os.path.join(os.path.dirname(own), re.split('["“”]', file.text[1:])[0])
+                with suppress(RelcError):
+                    text = read_source(path).text if os.path.isfile(path) else ""
+                    return SourceVersion("", text, "utf-32").declarations.values()
+            return ()
+        kinds = {"variable": ("busy", "queue")} if owner.kind == "crew" else {"label": (*LABELS,), "event": EVENTS}
+        return [Declaration(name, kind, "", owner.token) for kind, names in kinds.items() for name in names]
+
+    def family_before(self, offset: int) -> str:
+        """`pump[]` where a name follows `pump[k]`, as the names in such parts are declared."""
+        before = re.search(r"(\w+)\[[^\[\]]*\]$", self.source.text[max(0, offset - 300) : offset])
+        return f"{before[1]}[]" if before and self.source.text.startswith(".", offset) else ""
 
     def typing_at(self, offset: int) -> tuple[int, Place]:
         """Where the word being typed starts, and what may stand there."""
@@ -100,7 +130,8 @@ class SourceVersion:
 
     def _declaration(self, kind: str, token: Token, has_index: bool) -> Declaration | None:
         """That of a family goes by the name of the member, where the text shows which it is."""
-        if not has_index and (plain := self.declarations.get(name_key(kind, token.text))):
+        name = self.family_before(token.start) + token.text
+        if not has_index and (plain := self.declarations.get(name_key(kind, name))):
             return plain
         index = re.compile(r"\[[0-9, ]+\]").match(self.source.text, token.end)
         member = canonical(token.text + index[0]) if index else "" if has_index else token.text
@@ -170,7 +201,8 @@ def _declared_by(tokens: list[Token]) -> Iterator[Declaration]:
         yield Declaration(PROFIT, "measure", "revenues less costs", tokens[0])
     elif word in DECLARED_KINDS and len(tokens) > 1:
         name = tokens[1]
-        description = unquote(next((token.text for token in tokens if token.kind == "string"), None))
+        texts = (token.text for token in (tokens[-1:] if word == "part" else tokens) if token.kind == "string")
+        description = unquote(next(texts, None))
         if name.kind == "name":
             yield Declaration(name.text, DECLARED_KINDS[word], description, name)
         elif word == "state" and name.text.isdigit():

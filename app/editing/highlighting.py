@@ -30,11 +30,12 @@ def rules(name_character: str, functions: Iterable[str] | None) -> list[tuple[st
         (NUMBER, "constant.numeric"),
         (any_of(LOGIC), "keyword.control.logical"),
         # Before these signs the word is a name, as in `exp(rate=2)`.
-        (rf"{any_of(CLAUSES)}(?!\[|[ \t]*[=<>,)/^])", "keyword.control"),
+        (rf"{any_of(CLAUSES)}(?![\[.]|[ \t]*[=<>,)/^])", "keyword.control"),
         (rf"{any_of(functions) if functions else name}(?=[ \t]*\()", "support.function"),
         (r"(?:[pqmμµ]|mu)(?=\[|_\{)_?", "support.function.kernel"),
         (name, "variable.other"),
         (rf"{ARROW}|\.\.|[-−–+*×·⋅∗/^©~=!<>≤≥≠]", "keyword.operator"),
+        (rf"(\.)({name})", "punctuation", "variable.other"),  # of a part, where no word is a keyword
         (r"[()\[\]{},:]", "punctuation"),
     ]
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from pygments.lexer import RegexLexer, bygroups
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
-from relc.dsl.functions import CONDITIONS, ESTIMATES, FUNCTIONS, RANGED
+from relc.dsl.functions import CONDITIONS, ESTIMATES, FUNCTIONS, PARTS, RANGED
 from relc.dsl.laws import FAMILIES
 from relc.dsl.names import GREEK
 from relc.editing.highlighting import rules
@@ -28,7 +28,7 @@ _TOKENS = {
 }
 _CALLED = [
     spelling
-    for name in (*FAMILIES, *FUNCTIONS, *CONDITIONS, *RANGED, *ESTIMATES)
+    for name in (*FAMILIES, *FUNCTIONS, *CONDITIONS, *RANGED, *ESTIMATES, *PARTS)
     for spelling in (name, GREEK.get(name, name))
 ]
 _RULES = [

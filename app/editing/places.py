@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from relc.dsl.functions import CONDITIONS, FUNCTIONS, NAMED_ARGUMENTS, RANGED, Allow
+from relc.dsl.functions import CONDITIONS, FUNCTIONS, NAMED_ARGUMENTS, PARTS, RANGED, Allow
 from relc.dsl.laws import FAMILIES
 from relc.dsl.names import canonical, spelled_out
 from relc.dsl.parser import KERNEL_KINDS
@@ -31,7 +31,9 @@ class Place(NamedTuple):
 
 def name_key(kind: str, name: str) -> str:
     """Equal for all spellings of a name in one name space. That of a family ends in `[]`."""
-    space = kind if kind in ("state", "label", "event", "named value") else "value"
+    space = (
+        "label" if kind == "part" else kind if kind in ("state", "label", "event", "named value", "crew") else "value"
+    )
     return f"{space} {canonical(name.removesuffix('[]'))}{'[]' * name.endswith('[]')}"
 
 
@@ -122,6 +124,8 @@ def _in_brackets(reader: Reader) -> Place | None:
             return Place(("state",))
         if bracket.function == "[" or (bracket.function in RANGED and bracket.key != ":"):
             return _number(Allow.CONSTANTS)
+        if bracket.function == "atleast":
+            return _condition() if bracket.argument else _number(Allow.VARIABLES)
         function = FUNCTIONS.get(bracket.function)
         wanted = function.arguments[bracket.argument :] if function else ("S",) * (bracket.function in ("any", "all"))
         if function and bracket.key in function.named:
@@ -150,8 +154,10 @@ def _in_clause(reader: Reader) -> Place:
         return Place(("state",))
     if clause in ("when", "label"):
         return _condition()
+    if word == "part":
+        return _in_part(reader)
     if word == "clock" or (word == "param" and reader.brackets and reader.brackets[0].function == "uncertain"):
-        return _in_law(reader)
+        return _in_law(reader, reader.brackets)
     if word == "var":
         return (number := _number(Allow.CONSTANTS))._replace(kinds=(*number.kinds, "named value"))
     starts_item = reader.last == clause or (reader.last == "," and clause in _WITH_LISTS and not reader.brackets)
@@ -160,10 +166,25 @@ def _in_clause(reader: Reader) -> Place:
     return _number(Allow.VARIABLES if word in ("when", "let") else _ALLOWED.get(clause, Allow.CONSTANTS))
 
 
-def _in_law(reader: Reader) -> Place:
+def _in_part(reader: Reader) -> Place:
+    if not reader.brackets:
+        return Place(functions=tuple(PARTS))
+    call, inner = reader.brackets[0], reader.brackets[1:]
+    if not call.key:
+        return Place(arguments=PARTS[call.function].named if call.function in PARTS else ())
+    wanted = NAMED_ARGUMENTS.get(call.key, "") if call.function == "unit" else ""
+    if wanted in ("S", "CREW", "n"):
+        return {"S": _condition(), "CREW": Place(("crew",)), "n": _number(Allow.CONSTANTS)}[wanted]
+    if not inner:  # a law or a clock; a model also takes numbers
+        place = Place() if wanted else _number(Allow.CONSTANTS)
+        return place._replace(kinds=(*place.kinds, "clock"), laws=tuple(FAMILIES))
+    return _in_law(reader, inner)
+
+
+def _in_law(reader: Reader, brackets: list[_Bracket]) -> Place:
     """Follows the brackets inwards for as long as each is a law's: the inner `exp` of exp(exp(1)) is a function."""
     wanted, keys = "law", []
-    for bracket in reader.brackets:
+    for bracket in brackets:
         if bracket.function in ("uncertain", "fitted") and bracket.argument == 0:
             continue
         if wanted != "law" or not (family := FAMILIES.get(bracket.function)):
@@ -187,4 +208,4 @@ def _number(allow: Allow) -> Place:
 
 def _condition() -> Place:
     number = _number(Allow.VARIABLES)
-    return Place(("label", *number.kinds), ("not",), (*CONDITIONS, "any", "all", *number.functions))
+    return Place(("label", "part", *number.kinds), ("not",), (*CONDITIONS, "any", "all", *number.functions))

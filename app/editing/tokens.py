@@ -8,7 +8,9 @@ from relc.dsl.vocabulary import ARROW, NUMBER, STATEMENTS, STRING
 
 # Any character beyond ASCII but signs and spaces may continue a name, which covers the marks of every script.
 NAME_CHARACTER = r"(?:\w|[^\x00-\xbf×÷\s\u2000-\u206f\u2190-\u22ff\ufeff])"
-NAME = rf"[^\W\d]{NAME_CHARACTER}*"
+_WORD = rf"[^\W\d]{NAME_CHARACTER}*"
+_DOT = rf"\.(?!\.)(?:{_WORD})?"  # before the name of something in a part, which may not have been typed yet
+NAME = rf"(?:{_WORD}|(?<=\]){_DOT})(?:{_DOT})*"
 OPEN_STRING = r'["“”„][^\n]*'
 _TOKEN = re.compile(
     rf"(?P<comment>#[^\n]*)|(?P<string>{STRING})|(?P<open_string>{OPEN_STRING})|(?P<number>{NUMBER})"

@@ -93,17 +93,11 @@ class Plant:
         self, rules: Sequence[Rule], holds: Sequence[Hold], pieces: Pieces, labels: Mapping[str, Definition]
     ) -> Iterator[Rule]:
         """They only read the parts. One that takes no time waits until those that it reads are in timed states."""
-        for item in (*rules, *holds):
-            names = (
-                item.clocks
-                if isinstance(item, Hold)
-                else (*dict(item.assignments), item.clock or "", *item.restarts, *item.events)
-            )
+        changed = [((*dict(r.assignments), r.clock or "", *r.restarts, *r.events), r.span) for r in rules]
+        for names, span in (*changed, *((hold.clocks, hold.span) for hold in holds)):
             if name := next(filter(self._scope.is_of_part, names), None):
                 message = f"`{name}` belongs to `{name.partition('.')[0]}`, which the model's own rules can only read"
-                self._problems.add(
-                    Diagnostic(message, item.span, "give the model a variable, clock or event of its own")
-                )
+                self._problems.add(Diagnostic(message, span, "give the model a variable, clock or event of its own"))
         for rule in rules:
             if rule.is_instant and pieces.rules:
                 read = _variables_in([rule.guard, rule.weight, *dict(rule.assignments).values()], labels)
@@ -192,9 +186,10 @@ class Plant:
         state_lets = {renaming.name(name): renaming.formula(x) for name, x in inner.scope.state_lets.items()}
         scope.state_lets |= state_lets
         scope.named_values |= {name: variable.names for name, variable in model.variables.items() if variable.names}
-        kinds = {"parameter": model.parameters, "clock": model.clocks, "let": [*model.lets, *state_lets]}
+        kinds = {"parameter": [*model.parameters], "clock": [*model.clocks], "let": [*model.lets, *state_lets]}
+        kinds |= {"measure": [*model.measures], "variable": [*model.variables]}
         replaced = set(renaming.names((*given,)))
-        for kind, names in (*kinds.items(), ("measure", model.measures), ("variable", model.variables)):
+        for kind, names in kinds.items():
             for name in (name for name in names if name not in replaced):
                 scope.values.declare(Name(name, span=part.span), kind)
         has_condition = not model.labels.keys().isdisjoint(renaming.names(("up", "failed")))
@@ -245,7 +240,7 @@ class Plant:
 
 def _variables_in(expressions: Sequence[Expr], labels: Mapping[str, Definition]) -> set[str]:
     found, used = set(names_in(expressions, Variable)), set(names_in(expressions, Label))
-    for name in reversed(labels):  # each comes after those that it uses
+    for name in reversed([*labels]):  # each comes after those that it uses
         if name in used:
             found.update(names_in([labels[name].value], Variable))
             used.update(names_in([labels[name].value], Label))
