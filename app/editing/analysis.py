@@ -9,7 +9,7 @@ from relc.compiler.point.values import Unset, Values
 from relc.compiler.point.weights import check_weights
 from relc.dsl.diagnostics import Diagnostic, RelcError, placed
 from relc.dsl.files import check_size
-from relc.dsl.source import Source, Span
+from relc.dsl.source import Source
 from relc.editing.findings import PENDING, Findings, Overrides, PlacedDiagnostic
 from relc.editing.places import name_key
 from relc.render.summaries import KIND_MEANINGS
@@ -30,13 +30,13 @@ def examine(text: str, overrides: Overrides, path: str = "") -> Iterator[Finding
         check_size("this file", len(text))
         structure = driver.analyse(driver.read_model(source))
     except RelcError as failure:
-        yield Findings(_problems(failure.diagnostics, source), {}, "No value: the model has errors.")
+        yield Findings(placed_problems(failure.diagnostics, source), {}, "No value: the model has errors.")
         return
     overrides = overrides.known_to(structure.model)
     is_overridden = any(overrides)
     problems: tuple[PlacedDiagnostic, ...] = ()
     for diagnostics, facts, absence in _outcomes(structure):
-        problems = _problems(diagnostics, source)
+        problems = placed_problems(diagnostics, source)
         yield Findings(problems, {}, PENDING) if is_overridden else Findings(problems, facts, absence)
     if is_overridden:
         remark = f"With {', '.join([*overrides.settings, *overrides.clocks])}."
@@ -90,14 +90,13 @@ def _no_value(failure: RelcError) -> str:
     return f"No value: {failure.diagnostics[0].message}."
 
 
-def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[PlacedDiagnostic, ...]:
+def placed_problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[PlacedDiagnostic, ...]:
     problems = []
     for message, span, help, severity, notes in diagnostics:
-        # One in another file goes on the part that includes it, or on the clock that reads its records.
-        here = (at for _, note in notes for at in (note, *note.inclusions))
-        if span and span.source is not source and (outer := _first_in(source, [*span.inclusions, *here])):
+        if span and span.source is not source:  # in another file: it goes on the line that reads that, if one is known
             place = ":".join(map(str, (span.source.name, *span.source.position(span.start))))
-            message, span, notes = f"{place}: {message}", outer, ()
+            readers = (*span.inclusions, *(at for _, note in notes for at in (note, *note.inclusions)))
+            message, span, notes = f"{place}: {message}", next((at for at in readers if at.source is source), span), ()
         message = placed(message, span)
         start, end = (span.start, span.end) if span and span.source is source else (0, 0)
         related = tuple((note, at.start, at.end) for note, at in notes if at.source is source)
@@ -105,7 +104,3 @@ def _problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[Placed
             PlacedDiagnostic(f"{message}\nhelp: {help}" if help else message, severity, start, end, related)
         )
     return tuple(dict.fromkeys(problems))
-
-
-def _first_in(source: Source, spans: Iterable[Span]) -> Span | None:
-    return next((span for span in spans if span.source is source), None)

@@ -1,9 +1,14 @@
 """Cases written with the forms that are short for something else. The reference sees only the plain edges."""
 
 import random
+import re
+import tempfile
 from dataclasses import fields, replace
+from functools import cache
+from pathlib import Path
 
 from crosscheck.models import Case, random_case
+from crosscheck.plants import random_plant
 
 
 class ByName(Case):
@@ -86,11 +91,33 @@ def _through_instants(seed):
     return _recast(ThroughInstants, random_case(seed), form=["states", "rules"][seed // 4 % 2])
 
 
+class Included(Case):
+    """The case is a file of its own, with wrong values and laws. A second model includes it, and gives the right ones."""
+
+    def text(self, measures):
+        right = _recast(Case, self).text({})
+        wrong = re.sub(r"(?m)^(clock g0) ~ .*", r"\1", re.sub(r"(?m)^(param (?!size)\w+) = .*", r"\1 = 0.5", right))
+        path = Path(_folder().name) / f"{abs(hash(wrong))}.rel"
+        path.write_text(wrong, encoding="utf-8")
+        lines = [f"param {name} = {value}" for name, value in self.values.items()]
+        given = ", ".join(f"{name}={name}" for name in self.values)
+        lines += [f"clock g ~ {self.laws[0].text.format(a='a0')}", f'part it = model("{path}", {given}, g0=g)']
+        lines += ["label up = it", "label detour = it.detour"]
+        return "\n".join(lines + [f"measure {k} = {x.replace('visit', 'it.visit')}" for k, x in measures.items()])
+
+
+@cache
+def _folder():
+    return tempfile.TemporaryDirectory()
+
+
 def _recast(kind, case, **changes):
     return replace(kind(**{field.name: getattr(case, field.name) for field in fields(Case)}), **changes)
 
 
 TWINS = {
     "names": lambda seed: _recast(ByName, random_case(seed), form="rules"),
+    "included": lambda seed: _recast(Included, random_case(seed)),
+    "units": random_plant,
     "instants": _through_instants,
 }
