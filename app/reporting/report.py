@@ -91,8 +91,9 @@ class _Study:
         counts = {
             "state": checked.states,
             "transition": checked.transitions,
-            "state variable": checked.variables,
-            "rule": checked.rules,
+            "part": checked.parts,
+            "state variable": [name for name in checked.variables if not checked.scope.is_of_part(name)],
+            "rule": [rule for rule in checked.rules if not rule.part],
             "parameter": checked.parameters,
         }
         sizes = ", ".join(f"{len(items):,} {noun}{'s' * (len(items) > 1)}" for noun, items in counts.items() if items)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from relc.compiler.graphs.regeneration import Structure
-from relc.compiler.numeric.space import ExplicitSpace, Space
+from relc.compiler.numeric.space import ExplicitSpace, Space, with_start_spread
 from relc.compiler.point.conditions import process_parameters
 from relc.compiler.point.values import Values
 from relc.dsl.dependencies import needed_by
@@ -43,6 +43,12 @@ class Engine:
     def _solver(self) -> ProcessSolver:
         return ProcessSolver(self.space.process, self.choice)
 
+    @cached_property
+    def _from_start(self) -> ProcessSolver:
+        """For the questions over time that count no move."""
+        chain = self.space.starts_at_once and with_start_spread(self.space.process)
+        return ProcessSolver(chain, self.choice) if chain else self._solver
+
     @property
     def balance(self) -> Balance:
         return self._remembered(self._known, None, lambda: self._solver.balance)
@@ -65,7 +71,7 @@ class Engine:
         return self._once((key, "timed"), partial(stopped.timed, mean))
 
     def first_passage(self, until: Expr) -> TimeSolver:
-        return self._once(until, lambda: self._solver.transient(self.space.mask(until), is_passage=True))
+        return self._once(until, lambda: self._from_start.transient(self.space.mask(until), is_passage=True))
 
     def transient(self, reward: Array | Mask, moves: Array | None, until: Expr | None) -> TimeSolver:
         """In the process that stays where it first meets `until`."""
@@ -73,6 +79,7 @@ class Engine:
 
         def build() -> TimeSolver:
             solver = ProcessSolver(process.stopped_in(stop), self.choice) if until else self._solver
+            solver = self._from_start if until is None and moves is None else solver
             return solver.transient(reward, False, None if moves is None else moves[~stop[process.source]])
 
         return self._once((until, reward.tobytes(), None if moves is None else moves.tobytes()), build)

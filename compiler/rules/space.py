@@ -117,6 +117,7 @@ class RuleSpace(RuleStates):
         super().__init__(values)
         found = self.found
         running, kept = self.ages()
+        self.starts_at_once = self._start is not None
         self.process = Process(
             start=(np.arange(found.states.size) == found.initial).astype(float),
             running=running,

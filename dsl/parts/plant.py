@@ -83,6 +83,7 @@ class Plant:
         for name in pieces.variables:
             own[name.partition(".")[0]].append(name)
         pieces.variables = {name: pieces.variables[name] for names in own.values() for name in names}
+        pieces.units = {name: pieces.units[name] for name in pieces.variables if name in pieces.units}
         self.parts = {name: part._replace(variables=tuple(own[name])) for name, part in self.parts.items()}
         for name, part in self.parts.items():
             pieces.labels |= self._conditions(name, part.span, pieces.labels)

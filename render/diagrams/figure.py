@@ -53,6 +53,8 @@ def transition_figure(structure: Structure, ages: bool = False) -> Figure:
         for name, clock in model.clocks.items()
         if name in used
     )
+    if model.units:
+        notes += (f"units, in order: {', '.join(name.removesuffix('.state') for name in model.units)}",)
     if model.restarted:
         notes += (f"every transition restarts {_names(model.restarted)}",)
     if ages and any(structure.kept.values()):

@@ -52,7 +52,7 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
 
 def _rule_tables(model: Model) -> Iterator[Table]:
     """Parts are shown as they were written, and not as the rules that they become."""
-    parts = [(part.name, AsTyped(show(part.call)), part.description) for part in model.parts.values()]
+    parts = [(part.name, show(part.call), part.description) for part in model.parts.values()]
     yield Table("Parts.", ("Part", "Definition", "Description"), parts)
     crews = [(name, model.variables[f"{name}.busy"].high) for name in model.scope.parts.names("crew")]
     yield Table("Repair crews.", ("Crew", "Members"), crews)
@@ -91,7 +91,9 @@ def _value_tables(model: Model) -> Iterator[Table]:
         value = "none" if values.failure(name) else Numeral(values[name]) if formula else given(values[name])
         rows.append((Name(name), value, formula, item.description))
     yield Table("Parameters.", ("Name", "Value", "Formula", "Description"), rows, numeric=[1])
-    clocks = [(Name(name), clock_law(clock), clock.description) for name, clock in model.clocks.items()]
+    clocks = [
+        (Name(name), clock_law(clock), clock.description) for name, clock in model.clocks.items() if not clock.original
+    ]
     restarted = f" Every transition restarts {', '.join(model.restarted)}." * bool(model.restarted)
     yield Table(f"Clocks and their laws.{restarted}", ("Clock", "Law", "Description"), clocks)
     measures = [(Name(name), measure.value) for name, measure in model.measures.items()]

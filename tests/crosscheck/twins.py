@@ -92,7 +92,7 @@ def _through_instants(seed):
 
 
 class Included(Case):
-    """The case is a file of its own, with wrong values and laws. A second model includes it, and gives the right ones."""
+    """The case is a file with wrong values and laws. A second model includes it, and gives the right ones."""
 
     def text(self, measures):
         right = _recast(Case, self).text({})
