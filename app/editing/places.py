@@ -17,7 +17,12 @@ _ASSIGNED_KINDS = {"->": "variable"} | dict.fromkeys(("against", "over", "for", 
 _WITH_LISTS = ("->", "over", "with")
 _ALLOWED = dict.fromkeys(("measure", "revenue", "cost", "where"), Allow.MEASURES)
 _ALLOWED["claim"] = Allow.MEASURES | Allow.TIME
-_AFTER_FIRING = {"->": FIRING[:3], "rate": FIRING[4:], "on": FIRING[3:], "now": FIRING[3:]}
+_AFTER_FIRING: dict[str, tuple[str, ...]] = {
+    "->": ("rate", "on", "now"),
+    "rate": ("restart", "count"),
+    "prob": ("restart", "count"),
+}
+_AFTER_FIRING |= dict.fromkeys(("on", "now"), ("prob", "restart", "count"))
 
 
 class Place(NamedTuple):
