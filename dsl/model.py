@@ -155,7 +155,7 @@ class Hold(NamedTuple):
     span: Span
 
 
-class Part(NamedTuple):
+class PartSpec(NamedTuple):
     """A `part` statement. The label of the same name says when it is up, if it has such a condition."""
 
     name: str
@@ -284,7 +284,7 @@ class Model:
     tables: tuple[FigureSpec, ...] = ()
     designs: tuple[DesignSpec, ...] = ()
     instants: FoldedMoves | None = None
-    parts: Mapping[str, Part] = field(default_factory=dict)  # its own, without those within them
+    parts: Mapping[str, PartSpec] = field(default_factory=dict)  # its own, without those within them
     units: Mapping[str, Unit] = field(default_factory=dict)  # at any depth, by the variable of each one's state
 
     @cached_property

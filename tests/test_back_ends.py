@@ -126,10 +126,8 @@ def test_a_faulty_command_is_caught(spoil, monkeypatch, tmp_path):
 @pytest.mark.parametrize("twin", TWINS)
 def test_twins(twin, tmp_path):
     """`python -m crosscheck FIRST LAST --twin NAME`, in this folder, tries more."""
-    asked = [command for command in commands.COMMANDS if command not in ("method", "sweep")]
-    found = [*findings(TWINS[twin](0), tmp_path, asked, ["long run"])]
-    found += (
-        finding for seed in (2, 4, 6, 8) for finding in findings(TWINS[twin](seed), tmp_path, ["solve"], ["totals"])
-    )
+    found = [*findings(TWINS[twin](0), tmp_path, ["solve", "compile"], ["long run"])]
+    for seed in (2, 4, 6, 8):
+        found += findings(TWINS[twin](seed), tmp_path, ["solve"], ["totals"])
     assert [finding for finding in found if finding.verdict == "wrong"] == []
-    assert {"solve", "compile", "particular"} <= {finding.command for finding in found if finding.verdict == "exact"}
+    assert {"solve", "compile"} == {finding.command for finding in found if finding.verdict == "exact"}

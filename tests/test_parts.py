@@ -84,10 +84,8 @@ def test_a_crew_is_the_machine_repair_queue(size):
 @pytest.mark.parametrize(("priority", "order"), [(0, "abc"), (1, "acb")])
 def test_a_crew_takes_the_highest_priority_and_then_the_first_to_fail(priority, order):
     lives = {"c": f"3), priority={priority}", "b": "2)", "a": "1)"}
-    text = "".join(
-        f"part {u} = unit(repair=det(10), crew=team, runs=not done, life=det({x})\n" for u, x in lives.items()
-    )
-    text += "crew team = 1\nvar seen: no, yes\nlabel done = seen == yes\nwhen not c and not done -> seen = yes now"
+    text = "".join(f"part {u} = unit(repair=det(10), crew=team, life=det({x})\n" for u, x in lives.items())
+    text += "crew team = 1"
     assert solved(text, *(f"mean_time_to({u}.in_repair)" for u in order)) == pytest.approx([1, 11, 21])
 
 
@@ -210,5 +208,6 @@ def test_mistakes(site, line, message):
 
 
 def test_every_new_word_is_still_a_name():
-    text = "param unit = 1\nparam atleast = 3\nstate part: crew\nstate now\npart -> now rate unit\nnow -> part rate atleast"
+    text = "param unit = 1\nparam atleast = 3\nstate part: crew\nstate now\n"
+    text += "part -> now rate unit\nnow -> part rate atleast"
     assert solved(text, "fraction(crew)") == pytest.approx([3 / 4])

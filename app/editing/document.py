@@ -104,7 +104,7 @@ class SourceVersion:
         if (last and last.kind in ("comment", "open_string")) or offset > statement.end:
             return offset, Place()
         start = before.pop().start if last and last.kind in ("name", "number") else offset
-        return start, place_after([token for token in before if token.kind != "comment"], start)
+        return start, self._place_at([token for token in before if token.kind != "comment"], start)
 
     def name_at(self, offset: int) -> tuple[Token, Declaration] | None:
         """The name under the cursor, and its declaration."""
@@ -114,7 +114,7 @@ class SourceVersion:
             return None
         index = touched[-1]
         token, following = tokens[index], "".join(t.text for t in tokens[index + 1 : index + 2])
-        place = place_after(tokens[:index], token.start)
+        place = self._place_at(tokens[:index], token.start)
         is_first = not after_loops(tokens[:index])
         is_keyword = statement_word(tokens[index:]) if is_first else token.text in place.keywords and following != "="
         if is_keyword or following == "{" or (following == "=" and place.arguments):
@@ -127,6 +127,12 @@ class SourceVersion:
             )
             return (token, found) if is_density else None
         return (token, found) if found else None
+
+    def _place_at(self, before: list[Token], offset: int) -> Place:
+        """What follows `pump[k]` stands in the place of the whole name."""
+        if self.family_before(offset):
+            before = before[: max((k for k, token in enumerate(before) if token.text == "["), default=1) - 1]
+        return place_after(before, offset)
 
     def _declaration(self, kind: str, token: Token, has_index: bool) -> Declaration | None:
         """That of a family goes by the name of the member, where the text shows which it is."""

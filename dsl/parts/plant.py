@@ -11,7 +11,7 @@ from relc.dsl.diagnostics import Diagnostic, Problems, error, warning
 from relc.dsl.families import Expansion
 from relc.dsl.folding import joined, over_family
 from relc.dsl.functions import PARTS
-from relc.dsl.model import PROFIT, Clock, Definition, Hold, Model, Part, Rule
+from relc.dsl.model import PROFIT, Clock, Definition, Hold, Model, PartSpec, Rule
 from relc.dsl.parser import unquote
 from relc.dsl.parts.inclusion import Check, included_model
 from relc.dsl.parts.renaming import Renaming, kernel_measures
@@ -30,7 +30,7 @@ class Plant:
     def __init__(self, scope: Scope, problems: Problems, expansion: Expansion, check: Check) -> None:
         self._scope, self._problems, self._expansion, self._check = scope, problems, expansion, check
         self.statements: list[Statement] = []
-        self.parts: dict[str, Part] = {}
+        self.parts: dict[str, PartSpec] = {}
         self.included: dict[str, Model] = {}  # renamed
         self._units: list[tuple[WrittenUnit, str | None, Real]] = []  # with their crews and priorities
         self._crews: dict[str, tuple[WrittenCrew, Expr]] = {}  # with their sizes as written
@@ -48,7 +48,7 @@ class Plant:
             name, call, description = statement.parts
             check_nesting(call)
             refuse_keyword(name)
-            self.parts[name.name] = Part(name.name, call, (), unquote(description), statement.span)
+            self.parts[name.name] = PartSpec(name.name, call, (), unquote(description), statement.span)
             if not isinstance(call, Call) or call.function not in PARTS:
                 fix = " or ".join(f"`{function.form(word)}`" for word, function in PARTS.items())
                 self._problems.add(Diagnostic("a part is a `unit` or a `model`", call.span, f"write {fix}"))
@@ -177,13 +177,13 @@ class Plant:
         self._size += len(model.rules) + len(model.order)
         self.parts[part.name] = self.parts[part.name]._replace(files=1 + sum(p.files for p in inner.parts.values()))
         for name, value in given.items():
-            assert value.span
+            span = value.span or self.parts[part.name].span  # a number from Python has no place
             if name in inner.clocks:
                 self._give_law(renaming.name(name), value, inner.clocks[name].description)
             else:
                 description = quoted(inner.parameters[name].description)
-                declared = Name(renaming.name(name), span=value.span), value, description
-                self.statements.append(Statement("param", declared, value.span))
+                declared = Name(renaming.name(name), span=span), value, description
+                self.statements.append(Statement("param", declared, span))
         state_lets = {renaming.name(name): renaming.formula(x) for name, x in inner.scope.state_lets.items()}
         scope.state_lets |= state_lets
         scope.named_values |= {name: variable.names for name, variable in model.variables.items() if variable.names}
