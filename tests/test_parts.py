@@ -211,3 +211,12 @@ def test_every_new_word_is_still_a_name():
     text = "param unit = 1\nparam atleast = 3\nstate part: crew\nstate now\n"
     text += "part -> now rate unit\nnow -> part rate atleast"
     assert solved(text, "fraction(crew)") == pytest.approx([3 / 4])
+
+
+def test_closed_forms_of_groups_that_share_no_crew():
+    text = STANDBY.replace("MTSF = mean_time_to(failed)", "A = fraction(up and atleast(5, k in 1..6: u[k]))")
+    text += "for k in 1..6: part u[k] = unit(life=exp(1), repair=exp(9))\n"
+    derived = relc.loads(text).derive(particular=True)._json()
+    definitions = "".join(f"measure {name} = {formula}\n" for name, formula in derived["definitions"])
+    pair = 1 / (math.exp(-0.1) + 0.1)  # its mean time up over that of a cycle, both times λ
+    assert solved(text + definitions, derived["measures"]["A"]) == pytest.approx([pair * (0.9**6 + 0.6 * 0.9**5)])

@@ -92,7 +92,8 @@ class StateArrays(Evaluator[Any]):
 
     @cached_property
     def _running_units(self) -> dict[str, Mask]:
-        return {name: self.mask(unit.runs) for name, unit in self._values.model.units.items() if unit.runs}
+        units = self._values.model.units.items()
+        return {name: self.mask(unit.runs) for name, unit in units if unit.runs and name in self._columns}
 
     def _in_each_state(self, expression: Expr) -> Any:
         with np.errstate(all="ignore"):  # a value that is not finite is reported where it is used

@@ -13,7 +13,7 @@ def state_description(
     A unit that is up but `standing` is Cs, and one whose repair is `continued` from the state before is FR. Where a
     queue has several units, each has its place: Fw1, Fw2.
     """
-    has_queue = any(row[unit.place] > 1 for unit in model.units.values() if unit.place)
+    has_queue = any(row[unit.place] > 1 for name in row if (unit := model.units.get(name)) and unit.place)
     words = []
     for name, value in row.items():
         variable, unit = model.variables[name], model.units.get(name)
