@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from relc.dsl import limits, named_values
-from relc.dsl.advice import AGEING, CHIEF_MEASURES, MEASURE_WORDS, MONEY_OVER_TIME, TIME_WORDS, unit_advice
+from relc.dsl.advice import AGEING, MEASURE_WORDS, MONEY_OVER_TIME, unit_advice
 from relc.dsl.arguments import check_horizon, named_arguments
-from relc.dsl.diagnostics import Problems, RelcError, error, listing
+from relc.dsl.diagnostics import Problems, RelcError, error
 from relc.dsl.folding import over_family
 from relc.dsl.functions import (
     CONDITIONS,
@@ -20,7 +20,6 @@ from relc.dsl.functions import (
     Allow,
     function_name,
 )
-from relc.dsl.names import closest, suggestion
 from relc.dsl.namesakes import how_to_mean, member_spelling, namesake
 from relc.dsl.parser import state_identifier
 from relc.dsl.scope import Scope
@@ -44,13 +43,9 @@ from relc.dsl.syntax import (
     depends_on_state,
     walk,
 )
+from relc.dsl.unknown_names import WHERE_ALLOWED, function_meant, unknown_name
 from relc.runtime.laws import FAMILIES
 
-_WHERE_ALLOWED = {
-    Allow.VARIABLES: "the state is known only in rules, conditions, `average(...)` and `total(...)`",
-    Allow.MEASURES: "measures can be used in `measure`, `revenue`, `cost` and `claim`, outside conditions",
-    Allow.TIME: "functions of time can be used only in a claim about them, as in `claim q[0,1](t) = ...`",
-}
 _MONEY = ("profit", "revenue", "cost")
 
 
@@ -155,7 +150,7 @@ class Resolver:
             return Time("t", span=node.span)
         symbol = self._scope.values.use(node)
         if symbol is None:
-            raise self._unknown(node, allow)
+            raise unknown_name(self._scope, node, allow)
         if symbol.kind == "clock":
             fix = f"write `on {symbol.name}` for a transition that it fires, or `mean({symbol.name})` for its mean"
             unit = node.span and unit_advice(node.name, node.span)
@@ -172,42 +167,6 @@ class Resolver:
         if symbol.kind == "measure":
             _require(Allow.MEASURES, allow, f"the measure `{symbol.name}`", node.span)
         return Name(symbol.name, span=node.span)
-
-    def _unknown(self, node: Name, allow: Allow) -> RelcError:
-        name = node.name
-        known = self._scope.values.names("parameter", "let", "measure", "variable")
-        if self._scope.labels.find(name):
-            fix = f"its share of time is `fraction({name})`"
-            fix = f"write `if({name}, 1, 0)`" if Allow.VARIABLES in allow else fix
-            return error(f"`{name}` is a label, not a number", node.span, fix)
-        if self._scope.events.find(name):
-            return error(f"`{name}` is an event, not a number", node.span, f"its rate is `frequency({name})`")
-        if owner := self._scope.variable_with(name):
-            return error(f"`{name}` is a value of `{owner}`, not a number", node.span, f"write `{owner} == {name}`")
-        if members := self._scope.members_like(name, known):
-            return error(f"unknown name `{name}`", node.span, members)
-        splits = [(name[:k], name[k:]) for k in range(1, len(name))]
-        has_time = bool(allow & (Allow.TIME | Allow.AGE))
-        is_timed = name in TIME_WORDS or (name[-1:] == "t" and self._scope.values.find(name[:-1]))
-        if node.span and (unit := unit_advice(name, node.span)):
-            fix = unit
-        elif product := next((pair for pair in splits if all(map(self._scope.values.find, pair))), None):
-            fix = f"for a product, write `{'*'.join(product)}`"
-        elif has_time and (is_timed or name == "T"):
-            fix = f"for a product, write `{name[:-1]}*t`" if name[1:] and name not in TIME_WORDS else "the time is `t`"
-        elif is_timed and Allow.MEASURES not in allow:
-            fix = f"{AGEING}; a fixed time is a `param`"
-        elif Allow.MEASURES in allow and len(name) > 2 and name.lower() in MEASURE_WORDS and not _same(name, known):
-            fix = f"declare it with `param` or `measure`; {MEASURE_WORDS[name.lower()]}"
-        elif node.span and node.span.text.endswith("]"):
-            fix = "keep the index within the family's range, or declare this member"
-        elif meant := closest(name, known):
-            fix = f"did you mean `{meant}`?"
-        elif name == "profit":
-            fix = "a model has a profit once it has a `revenue` or a `cost`"
-        else:
-            fix = "write powers of e as `exp(x)`" if name == "e" else f"declare it with `param {name} = VALUE`"
-        return error(f"unknown name `{name}`", node.span, fix)
 
     def _call(self, node: Call, allow: Allow) -> Expr:
         assert node.span
@@ -307,7 +266,7 @@ class Resolver:
             fix = "give it to a clock with `~`, or to a parameter with `= uncertain(LAW)`"
             raise error(f"`{node.function}` is a law, not a number", head.span, fix)
         if symbol is None:
-            raise error(f"unknown function `{head.name}`", head.span, _function_meant(head.name, allow))
+            raise error(f"unknown function `{head.name}`", head.span, function_meant(head.name, allow))
         if symbol.kind != "clock":
             fix = f"for a product, write `{head.name}*(...)`"
             if symbol.kind == "measure":
@@ -392,27 +351,9 @@ class Resolver:
         )
 
 
-def _function_meant(name: str, allow: Allow) -> str:
-    usable = [name for name, function in reversed(FUNCTIONS.items()) if function.need in allow]
-    if name == "ln":
-        return "the natural logarithm is `log`"
-    if Allow.MEASURES not in allow:
-        is_measure = len(name) > 2 and name.lower() in MEASURE_WORDS
-        return _WHERE_ALLOWED[Allow.MEASURES] if is_measure else suggestion(name, usable, "functions")
-    words = (word for word in MEASURE_WORDS if len(word) > 4)  # a short one is near too many others
-    if meant := name.lower() if name.lower() in MEASURE_WORDS else closest(name, [*usable, *words]):
-        return MEASURE_WORDS.get(meant, f"did you mean `{meant}`?")
-    return f"the functions are {listing(dict.fromkeys([*CHIEF_MEASURES, *usable]))}"
-
-
-def _same(name: str, known: list[str]) -> bool:
-    """Whether one differs from it only in case."""
-    return name.lower() in map(str.lower, known)
-
-
 def _require(need: Allow, allow: Allow, what: str, span: Span | None) -> None:
     if need not in allow:
-        raise error(f"{what} cannot be used here", span, _WHERE_ALLOWED[need])
+        raise error(f"{what} cannot be used here", span, WHERE_ALLOWED[need])
 
 
 def _find(word: str, span: Span | None) -> Span | None:
