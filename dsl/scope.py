@@ -81,7 +81,9 @@ class Scope:
             return ""
         members = [other for other in known if other.startswith(f"{owner.name}.")]
         if "." not in name:
-            return f"it is a {owner.kind}" + f"; name one of {listing(members)}" * bool(members)
+            if members:
+                return f"it is a {owner.kind}; name one of {listing(members)}"
+            return "give the part's model a label `up`" if owner.kind == "part" else f"write `{owner.name}.busy > 0`"
         short = [member.partition(".")[2] for member in members]
         if meant := closest(name.partition(".")[2], short):
             return f"did you mean `{owner.name}.{meant}`?"

@@ -101,7 +101,7 @@ class _Study:
         return f"{'Reliability and cost-benefit' if checked.money else 'Reliability'} study: {sizes}.{unit}"
 
     def _results(self) -> Iterator[Block]:
-        if not self._checked.measures:
+        if not self._checked.own_measures:
             self.warnings.append(no_measures(self._checked))
             return
         result = driver.solve(self._structure, {})

@@ -59,7 +59,7 @@ class Comparison(Tabulated):
             raise error(f"{names[1]} has no measure {listing(missing)}", help="compare measures that both models have")
         if not shared:
             raise error("these models have no measure in common", help="give the same names to those to compare")
-        self._measures = list(measures or shared)
+        self._measures = list(measures or filter(first.model.own_measures.__contains__, shared))
         self._chosen = [PROFIT] if not measures and PROFIT in shared else self._measures
         self._responses: list[Response] = []
         self.sweep: Sweep | None = None

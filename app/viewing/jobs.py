@@ -56,7 +56,7 @@ def results(draft: Draft) -> Iterator[Message]:
         "values": current_values(model),
     }
     solution = model._solved((), {}, None)
-    notes = _notes(solution.warnings if model._checked.measures else [no_measures(model._checked)])
+    notes = _notes(solution.warnings if model.measures else [no_measures(model._checked)])
     if solution or not solution._result.unanswered:
         tables = solution._repr_html_() if solution else ""
         yield {"shown": {"tables": tables, "method": solution.method, "notes": notes}}

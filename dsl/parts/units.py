@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from relc.dsl.arithmetic import Real
@@ -116,7 +116,10 @@ class WrittenCrew:
             pieces.rules.append(Rule(guard, changes, None, ONE, (), (), self.span, is_instant=True, part=self.name))
             higher.append(_test(queue, "==", ZERO))
         for counter, most in counts.items():
-            pieces.variables[counter.name] = StateVariable(counter.name, ZERO, most, ZERO, "", self.span, shown_as=None)
+            start = replace(ZERO, span=self.span)
+            pieces.variables[counter.name] = StateVariable(
+                counter.name, ZERO, most, start, "", self.span, shown_as=None
+            )
 
 
 def _moved_up(unit: WrittenUnit) -> Iterator[tuple[str, Expr]]:

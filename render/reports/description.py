@@ -6,6 +6,7 @@ from relc.compiler.claims.verdicts import Verdict
 from relc.compiler.graphs.kept_ages import KeptAge
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.point.values import Values
+from relc.dsl.dependencies import needed_by
 from relc.dsl.model import Clock, Definition, Model, Parameter, Rule
 from relc.dsl.printer import show
 from relc.dsl.syntax import Name, Number
@@ -96,7 +97,8 @@ def _value_tables(model: Model) -> Iterator[Table]:
     ]
     restarted = f" Every transition restarts {', '.join(model.restarted)}." * bool(model.restarted)
     yield Table(f"Clocks and their laws.{restarted}", ("Clock", "Law", "Description"), clocks)
-    measures = [(Name(name), measure.value) for name, measure in model.measures.items()]
+    needed = set(needed_by(model, map(Name, model.own_measures)))
+    measures = [(Name(name), measure.value) for name, measure in model.measures.items() if name in needed]
     yield Table("How the measures are defined.", ("Measure", "Definition"), measures)
 
 
