@@ -55,6 +55,8 @@ def clock_law(
     match law.unnamed:
         case (Name() as family, Text() as file) if all(isinstance(part.key, str) for part in keyed):
             name = family_named(family.name, family.span)
+        case (Name(), other) if not isinstance(other, Text):
+            raise error("a file's name is a text", other.span, "put it in quotation marks")
         case _:
             raise _misuse(law)
     options = []

@@ -59,7 +59,6 @@ _HABITS = (
     (r"\w+", r"[=(,*+]\s*if", r"\w", "`if` is a function", "write `if(CONDITION, a, b)`"),
     ("param|let|measure", "", r"if\b|.*\?.*:|then\b", "a choice is written with `if`", "write `if(CONDITION, a, b)`"),
     (r"\w+", r"(?:[^\W\d]\w*|[)\]])", r"%\s*[\w(]", "`%` is no operator", "the remainder is `mod(a, b)`"),
-    ("clock", r"fitted\(.*", r"\.(?:csv|tsv|xlsx)\b", "a file's name is a text", "put it in quotation marks"),
     ("state", r"\bat\s*\([^()]*", ",", "a position has no brackets", "write `at 2, 1`"),
     (
         r"\w+",
