@@ -1,7 +1,7 @@
 """The checked model: every name resolved and spelled as declared, every expression of the right kind."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import takewhile
@@ -88,6 +88,7 @@ class Clock(NamedTuple):
     description: str
     span: Span
     estimate: Provenance | None = None
+    original: str | None = None  # the clock whose law it shares, if it is a part's own copy
 
 
 class State(NamedTuple):
@@ -107,10 +108,20 @@ class Transition:
     source: str
     target: str
     clock: str | None
-    weight: Expr  # the rate, or with a clock the prob
+    weight: Expr  # the rate; or the prob, with a clock or `now`
     restarts: tuple[str, ...]
     events: tuple[str, ...]
     span: Span
+    is_instant: bool = False  # `now`
+
+
+class FoldedMoves(NamedTuple):
+    """What a model keeps of its `now` transitions, once it has only the states in which time passes."""
+
+    moves: tuple[Transition, ...]  # as written; their probs must not be negative
+    exits: tuple[Transition, ...]  # for each state, with the weight of leaving it for good; it must not be 0
+    looped: Mapping[str, Mapping[Expr, str]]  # for an event in loops: mean counts, and the event that marks each
+    clock: str  # that of no time, if the start branches or counts; no condition holds in the initial state then
 
 
 class StateVariable(NamedTuple):
@@ -120,6 +131,8 @@ class StateVariable(NamedTuple):
     start: Expr
     description: str
     span: Span
+    names: tuple[str, ...] = ()  # of the values 0, 1, ..., if they have names
+    shown_as: str | None = ""  # in a state's description: a name for it, or None to leave it out
 
 
 class Rule(NamedTuple):
@@ -130,6 +143,8 @@ class Rule(NamedTuple):
     restarts: tuple[str, ...]
     events: tuple[str, ...]
     span: Span
+    is_instant: bool = False  # `now`: where such a rule's guard holds, only those fire, in proportion to `weight`
+    part: str = ""  # the part or crew that it was made for; a part within a part is `outer.inner`
 
 
 class Hold(NamedTuple):
@@ -138,6 +153,25 @@ class Hold(NamedTuple):
     clocks: tuple[str, ...]
     condition: Expr
     span: Span
+
+
+class PartSpec(NamedTuple):
+    """A `part` statement. The label of the same name says when it is up, if it has such a condition."""
+
+    name: str
+    call: Call  # as written
+    variables: tuple[str, ...]
+    description: str
+    span: Span
+    files: int = 0  # that it includes, at any depth
+
+
+class Unit(NamedTuple):
+    """What tells a unit's state in the papers' notation, besides its variable."""
+
+    place: str | None  # the variable with its place in a crew's queue
+    runs: Expr | None
+    repair: str | None  # the clock
 
 
 class MoneyTerm(NamedTuple):
@@ -249,6 +283,24 @@ class Model:
     restarted: tuple[str, ...] = ()  # the clocks of `restart` statements; every transition and rule lists them too
     tables: tuple[FigureSpec, ...] = ()
     designs: tuple[DesignSpec, ...] = ()
+    instants: FoldedMoves | None = None
+    parts: Mapping[str, PartSpec] = field(default_factory=dict)  # its own, without those within them
+    units: Mapping[str, Unit] = field(default_factory=dict)  # at any depth, by the variable of each one's state
+
+    @cached_property
+    def own_measures(self) -> tuple[str, ...]:
+        """Those that are given when none is named. The measures of its parts are not."""
+        return tuple(name for name in self.measures if not self.scope.is_of_part(name))
+
+    @property
+    def start_clock(self) -> str:
+        return self.instants.clock if self.instants else ""
+
+    @property
+    def weights(self) -> list[Expr]:
+        """Every rate and prob, with those of the `now` transitions that have been folded into the others."""
+        edges: list[Transition | Rule] = [*self.transitions, *self.rules]
+        return [edge.weight for edge in (*edges, *(self.instants.moves if self.instants else ()))]
 
     def state_text(self, name: str) -> str:
         """A state as its author knows it."""
@@ -268,8 +320,11 @@ class Model:
             graph.add_node(state.name, description=state.description, labels=state.labels, holds=state.holds)
             if state.position:
                 graph.nodes[state.name]["at"] = state.position
+        trigger: dict[str, object]
         for edge in self.transitions:
             trigger = {"clock": edge.clock, "prob": show(edge.weight)} if edge.clock else {"rate": show(edge.weight)}
+            if edge.is_instant or edge.clock == self.start_clock:
+                trigger = {"now": True, "prob": show(edge.weight)}
             graph.add_edge(edge.source, edge.target, **trigger, restarts=self.own_restarts(edge), events=edge.events)
         return nx.freeze(graph)
 

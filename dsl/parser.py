@@ -31,6 +31,7 @@ from relc.dsl.syntax import (
     Reference,
     Statement,
     Text,
+    Trigger,
     Unary,
 )
 from relc.dsl.vocabulary import FRAGMENT_FORMS, GRAMMAR
@@ -174,9 +175,10 @@ class _Builder(Transformer[Token, Any]):
         return Call(parts[0].name, arguments, span=self._span(parts[0], parts[-1]))
 
     def named(self, parts: list[Any]) -> Keyed:
-        if isinstance(parts[0], Indexed):
+        # A member of a family is a key only if its index is a number.
+        if "[" in (key := parts[0].name if isinstance(parts[0], Name) else canonical(self._span(parts[0]).text)):
             raise error("`=` does not compare", self._span(*parts), "write `==`")
-        return Keyed(parts[0].name, parts[1], span=self._span(*parts))
+        return Keyed(key, parts[1], span=self._span(*parts))
 
     def weighted(self, parts: list[Any]) -> Keyed:
         return Keyed(parts[0], parts[1], span=self._span(*parts))
@@ -188,6 +190,13 @@ class _Builder(Transformer[Token, Any]):
     def indexed(self, parts: list[Any]) -> Indexed:
         stem, indices, _, via, close = parts
         return Indexed(self.name([stem]).name, indices, via, span=self._span(stem, close))
+
+    def member(self, parts: list[Any]) -> Expr:
+        owner, dotted, indices, close = parts
+        stem, span = self.name([dotted]).name[1:], self._span(owner, close or dotted)
+        if isinstance(owner, Name) and not indices:
+            return Name(f"{owner.name}.{stem}", span=span)
+        return Indexed(stem, indices or (), None, owner=owner, span=span)
 
     def loop(self, parts: list[Any]) -> Range:
         return Range(self.name(parts), parts[1], parts[2])
@@ -208,13 +217,19 @@ class _Builder(Transformer[Token, Any]):
     def conditions(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(part for part in parts if isinstance(part, Tree))
 
-    def rate(self, parts: list[Any]) -> tuple[None, Expr]:
-        return None, parts[0]
+    def rate(self, parts: list[Any]) -> Trigger:
+        return Trigger(None, parts[0])
+
+    def on(self, parts: list[Any]) -> Trigger:
+        return Trigger(*parts)
+
+    def now(self, parts: list[Any]) -> Trigger:
+        return Trigger(None, parts[0], is_instant=True)
 
     def _items(self, parts: list[Any]) -> tuple[Any, ...]:
         return tuple(parts)
 
-    on = firing = traits = names = state_ids = indices = assignments = settings = assignment = box = _items
+    firing = traits = names = state_ids = indices = assignments = settings = assignment = box = _items
 
 
 _BUILDER = _Builder()

@@ -29,6 +29,10 @@ class Number(Expr):
     text: str = field(default="", compare=False)  # as typed: its last digit matters to claims
 
 
+class NamedValue(Number):
+    """One of a variable's names, which is its `text`. Its `value` is its position among them."""
+
+
 @dataclass(frozen=True)
 class Text(Expr):
     """An argument in quotes, such as the name of a file."""
@@ -162,10 +166,12 @@ class Indexed(Expr):
     via: tuple[Expr, ...] | str | None
     is_reference: bool = False
     arguments: tuple[Expr, ...] | None = None
+    owner: Expr | None = None  # the `pump[k]` of `pump[k].up`, which itself may then have no indices
 
     @property
     def children(self) -> tuple[Expr, ...]:
-        return (*self.indices, *(self.via if isinstance(self.via, tuple) else ()), *(self.arguments or ()))
+        via = self.via if isinstance(self.via, tuple) else ()
+        return (*filter(None, [self.owner]), *self.indices, *via, *(self.arguments or ()))
 
 
 class Range(NamedTuple):
@@ -186,6 +192,14 @@ class Over(Expr):
         return (self.range.low, self.range.high, self.body)
 
 
+class Trigger(NamedTuple):
+    """As parsed: `rate E`, `on g prob E` or `now prob E`."""
+
+    clock: Expr | None
+    weight: Expr | None
+    is_instant: bool = False
+
+
 class Statement(NamedTuple):
     """A parsed statement: its kind and parts are as the grammar's `statement` rule lists them."""
 
@@ -203,6 +217,16 @@ def is_condition(node: Expr) -> bool:
     """In a model of rules."""
     is_test = isinstance(node, Operation) and node.operators[0] in LOGICAL + COMPARISONS
     return is_test or isinstance(node, Label) or (isinstance(node, Unary) and node.operator == "not")
+
+
+def at_least(node: Expr) -> tuple[Expr, tuple[Expr, ...]] | None:
+    """The K and the conditions of `atleast(K, A, B)`, which once checked is `if(A, 1, 0) + if(B, 1, 0) >= K`."""
+    match node:
+        case Operation((">=",), (Operation(signs, terms), needed)) if set(signs) == {"+"}:
+            counts = (Number(Fraction(1)), Number(Fraction(0)))
+            if all(is_call(term, "if") and term.children[1:] == counts for term in terms):
+                return needed, tuple(term.children[0] for term in terms)
+    return None
 
 
 def is_call(node: Expr, function: str) -> bool:

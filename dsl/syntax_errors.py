@@ -59,7 +59,6 @@ _HABITS = (
     (r"\w+", r"[=(,*+]\s*if", r"\w", "`if` is a function", "write `if(CONDITION, a, b)`"),
     ("param|let|measure", "", r"if\b|.*\?.*:|then\b", "a choice is written with `if`", "write `if(CONDITION, a, b)`"),
     (r"\w+", r"(?:[^\W\d]\w*|[)\]])", r"%\s*[\w(]", "`%` is no operator", "the remainder is `mod(a, b)`"),
-    ("clock", r"fitted\(.*", r"\.(?:csv|tsv|xlsx)\b", "a file's name is a text", "put it in quotation marks"),
     ("state", r"\bat\s*\([^()]*", ",", "a position has no brackets", "write `at 2, 1`"),
     (
         r"\w+",
@@ -69,7 +68,7 @@ _HABITS = (
         "index it: `s[k] -> s[k + 1]`",
     ),
     (r"\w+", r"\]", r"\[", "a name has one pair of square brackets", "write `x[i, j]`"),
-    ("var", ":", r"\[", "a range has no brackets", "write `var x: 0..3`"),
+    ("var", ":", r"[\[{]", "a variable's values have no brackets", "write `var x: 0..3` or `var x: O, Fr`"),
 )
 
 
@@ -196,7 +195,7 @@ def _advice(word: str, before: str, expected: set[str]) -> tuple[str, str] | Non
     if word == "[" and "OPEN" in expected:
         return "unexpected `[`", "group with round brackets"
     if word == "prob" and re.search(r"\brate\b", before):
-        return "`prob` goes with `on`, not with `rate`", "multiply the rate by the chance: `rate p*λ`"
+        return "`prob` goes with `on` or `now`, not with `rate`", "multiply the rate by the chance: `rate p*λ`"
     if re.search(r"\bnot$", before) and "COEFFICIENT" in expected:
         return "`not` is a keyword here, and cannot serve as a name", "choose another name"
     is_operand = word == "(" or (word[0].isalnum() and not closest(word, CLAUSES))

@@ -148,6 +148,7 @@ def test_placed_states_leave_room_for_the_longer_label_of_a_pair():
     assert pitch("a" * 20, 1) == pitch(1, "a" * 20) != pitch(1, 1)
 
 
+@pytest.mark.usefixtures("unsplit")
 def test_a_heavy_tail_among_clocks_of_different_ages_is_refused_as_such():
     text = """
     clock life1 ~ lomax(shape=2.1, scale=3000)

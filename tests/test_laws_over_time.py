@@ -63,6 +63,7 @@ def test_a_density_without_bound_at_its_end():
     assert solved(ONE_REPAIR, "law(survival=sqrt(max(0, 1 - t/6)))", "probability(failed, 7)") == float(expected)
 
 
+@pytest.mark.usefixtures("unsplit")
 def test_a_heavy_tail_in_the_long_run_of_two_thousand_states():
     assert solved(PLANT, "lomax(shape=1.5, scale=2)", "fraction(x == 1)", rel=1e-9) == 4 / 54
 
@@ -93,6 +94,7 @@ def test_an_infinite_mean_takes_all_the_time():
     assert dict(relc.loads(text).solve()) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
+@pytest.mark.usefixtures("unsplit")
 def test_an_infinite_mean_that_is_cut_short():
     law = "lomax(shape=1, scale=2)"
     stay = 2 * math.e * float(mp.e1(1))

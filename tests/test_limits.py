@@ -41,7 +41,6 @@ TOO_MUCH = {
     "cycles": (["derive"], RULES.replace("N = 3", "N = 9"), "200 terms"),
     "order": (["solve"], PLAIN + "clock g ~ det(1)\nmeasure L = laplace(g, 1, 1e9)", "from 0 to 100"),
     "stages": (["solve"], UNIT + STAGES, "stages"),
-    "box": (["solve"], numbered("var x{k}: 0..1000", 9) + "measure L = average(x1)", "combinations"),
     "sweep": (SWEEP, PLAIN, "at most 2,000,000"),
 }
 CAPPED = f"""
@@ -143,7 +142,7 @@ DOCUMENTED = {
     "diagram.MAX_EXTRA_ARROWS": "Two for each state, plus {:,} |",
     "description.MAX_ROWS": "the model in a report | {:,} |",
     "spreadsheet.MAX_SHEET_ROWS": "an .xlsx sheet | {:,} |",
-    "workers.MAX_SECONDS": "on one model | {:,} s,",
+    "server.MAX_SECONDS": "on one model | {:,} s,",
     "workers.MAX_BYTES": "on Linux {gibibytes:g} GiB",
 }
 

@@ -209,7 +209,7 @@ def test_the_nodes_of_a_mixture_keep_its_mean():
         (lambda: laplace(Lognormal(0.0, 1.0), -0.1), "only for arguments"),
         (lambda: laplace(Deterministic(1.0), -1e4), "beyond the range"),
         (lambda: period(Erlang(1, 1.0), np.zeros((1, 1)), np.array([np.nan]), [0]), "undefined"),
-        (lambda: period(Lognormal(0.0, 35.0), np.zeros((1, 1)), np.zeros(1), [0]), "too heavy"),
+        (lambda: period(Lognormal(0.0, 35.0), np.array([[0, 1.0], [1, 0]]), np.zeros(2), [0]), "too heavy"),
         (lambda: period(Deterministic(1e200), np.zeros((1, 1)), np.array([1e200]), [0]), "beyond the range"),
         (lambda: refine_until_stable(lambda level: np.array([1.0 + level])), "did not converge"),
     ],

@@ -199,3 +199,23 @@ def test_split_against_unsplit(seed):
     found, _ = examine(subject_of("groups", seed), ["long run"], limit=600)
     assert [finding for finding in found if finding.verdict == "wrong"] == []
     assert {finding.command for finding in found if finding.verdict == "agrees"} >= {"simulate", "unsplit"}
+
+
+def test_states_that_are_left_at_once_are_not_reached():
+    """Each unit starts as 0 or 1 by a toss, and passes through 2 on its way to 3."""
+    text = "for k in 1..12: var x[k]: -1..3 = 2\nfor k in 1..12: var new[k]: 0..1 = 1\n"
+    text += "for k in 1..12: for j in 0..1: when new[k] == 1 -> x[k] = j, new[k] = 0 now\n"
+    text += "for k in 1..12: when x[k] == 1 -> x[k] = 2 rate 1\n"
+    text += "for k in 1..12: when x[k] == 2 and new[k] == 0 -> x[k] = 3 now\n"
+    text += "measure R = survival(any(k in 1..12: x[k] == 0 or x[k] == 2), 1)\n"
+    text += "measure S = survival(any(k in 1..12: x[k] == 3), 1)"
+    assert dict(relc.loads(text).solve()) == close({"R": 2**-12, "S": ((1 + math.exp(-1)) / 2) ** 12}, rel=1e-8)
+
+
+def test_two_crews_apart():
+    """Each crew is a machine-repair queue of two units, both down for 2r²/(1 + 2r + 2r²) of the time."""
+    text = "param r = 0.1\nfor k in 1..8: crew c[k] = 1\n"
+    text += "for k in 1..8: for j in 1..2: part u[k, j] = unit(life=exp(r), repair=exp(1), crew=c[k])\n"
+    model = relc.loads(text + "label up = all(k in 1..8: u[k, 1] or u[k, 2])\nmeasure A = fraction(up)")
+    expected = close({"A": (1 - 0.02 / 1.22) ** 8})
+    assert dict(model.solve()) == expected and model.compile().solve() == expected

@@ -95,10 +95,11 @@ def placed_problems(diagnostics: Iterable[Diagnostic], source: Source) -> tuple[
     for message, span, help, severity, notes in diagnostics:
         if span and span.source is not source:  # in another file: it goes on the line that reads that, if one is known
             place = ":".join(map(str, (span.source.name, *span.source.position(span.start))))
-            message, span, notes = f"{place}: {message}", notes[0][1] if notes else span, ()
+            readers = (*span.inclusions, *(at for _, note in notes for at in (note, *note.inclusions)))
+            message, span, notes = f"{place}: {message}", next((at for at in readers if at.source is source), span), ()
         message = placed(message, span)
         start, end = (span.start, span.end) if span and span.source is source else (0, 0)
-        related = tuple((note, at.start, at.end) for note, at in notes)
+        related = tuple((note, at.start, at.end) for note, at in notes if at.source is source)
         problems.append(
             PlacedDiagnostic(f"{message}\nhelp: {help}" if help else message, severity, start, end, related)
         )

@@ -92,8 +92,9 @@ class _Study:
         counts = {
             "state": checked.states,
             "transition": checked.transitions,
-            "state variable": checked.variables,
-            "rule": checked.rules,
+            "part": checked.parts,
+            "state variable": [name for name in checked.variables if not checked.scope.is_of_part(name)],
+            "rule": [rule for rule in checked.rules if not rule.part],
             "parameter": checked.parameters,
         }
         sizes = ", ".join(f"{len(items):,} {noun}{'s' * (len(items) > 1)}" for noun, items in counts.items() if items)
@@ -101,7 +102,7 @@ class _Study:
         return f"{'Reliability and cost-benefit' if checked.money else 'Reliability'} study: {sizes}.{unit}"
 
     def _results(self) -> Iterator[Block]:
-        if not self._checked.measures:
+        if not self._checked.own_measures:
             self.warnings.append(no_measures(self._checked))
             return
         result = driver.solve(self._structure, {})

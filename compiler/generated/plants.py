@@ -24,10 +24,10 @@ from relc.compiler.rules.listing import listed_with_states
 from relc.dsl.dependencies import needed_by
 from relc.dsl.diagnostics import error
 from relc.dsl.model import LawSpec
-from relc.dsl.syntax import Call, Expr, Kernel, Name, Unary
+from relc.dsl.syntax import Call, Expr, Kernel, Name, Number, Unary
 from relc.runtime.errors import NumericError
 from relc.runtime.laws import FAMILIES, Law
-from relc.runtime.plants.decision_diagram import Arithmetic
+from relc.runtime.plants.decision_diagram import Semiring
 
 _AS_IT_IS = "`relc solve` and the studies take it as it is"
 
@@ -54,7 +54,7 @@ class PlantLowering(Lowering):
         moves = tuple(move for single in self._singles for move in single.model.transitions)
         super().__init__(self._singles[0], replace(structure.model, transitions=moves))
         self._complements = _NoStates(self.model)
-        self._numbers = Arithmetic(self.program.product, self.program.sum)
+        self._numbers = Semiring(self.program.product, self.program.sum)
         self.fixed: dict[str, None] = {}
 
     def atom(self, node: Expr) -> Term:
@@ -106,7 +106,7 @@ class PlantLowering(Lowering):
         self._enter(groups := groups or frozenset([0]))
 
         def states(condition: Expr) -> Expr:
-            return Call("states", tuple(compress(map(Name, self._process.kinds), self._states(groups).mask(condition))))
+            return Call("states", tuple(compress(map(Name, self._names), self._states(groups).mask(condition))))
 
         reward = question.reward
         if isinstance(reward, TimeIn | Reached):
@@ -131,7 +131,8 @@ class PlantLowering(Lowering):
     def _shares(self, found: StructureFunction) -> list[Sequence[Term]]:
         shares: list[Sequence[Term]] = []
         for groups, classes in zip(found.levels, found.classes, strict=True):
-            names = list(self._enter(groups)[0].kinds)
+            self._enter(groups)
+            names = self._names
             shares.append([self.fraction(frozenset(compress(names, classes == k))) for k in range(classes.max() + 1)])
         return shares
 
@@ -150,12 +151,24 @@ class PlantLowering(Lowering):
         self.turn_to(structure, f" of {', '.join(self._splitting.part(groups).variables)}")
         return self._process, self._conditions
 
+    @property
+    def _names(self) -> list[str]:
+        return [str(number) for number in range(len(self._process.kinds))]
+
     def _states(self, groups: Groups) -> StateArrays:
         return self._listed(groups)[1].with_values(self._values.of_part(self._splitting.part(groups)))
 
     def _new_listed(self, groups: Groups) -> tuple[Structure, StateArrays]:
         found = listed_with_states(self._splitting.alone(groups), self._most_states, "a solver is written out for")
-        check_weights(Values(found[0].model))
+        check_weights(Values(model := found[0].model))
+        if (folded := model.instants) and (
+            folded.clock
+            or folded.looped
+            or model.lets.keys() - self._values.model.lets
+            or any(not isinstance(move.weight, Number) for move in folded.moves)
+        ):
+            message = "a solver of independent groups takes no `now` rule with a formula for its prob, in a loop or at the start"
+            raise error(message, folded.moves[0].span, _AS_IT_IS)
         return found
 
     @cached_property

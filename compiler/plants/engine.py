@@ -59,6 +59,7 @@ class PlantEngine(Engine):
 
     def stopped(self, engine: Engine, states: Mask) -> Engine:
         """That of one group, which stays in some states once it is there."""
+        states = states & ~((engine.space.process.start > 0) & engine.space.starts_at_once)
         if not states[engine.space.process.source].any():
             return engine
         stopped = Engine(engine.structure, engine.values, engine.choice)

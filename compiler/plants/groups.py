@@ -68,7 +68,8 @@ class Splitting:
         rules = [item for item in members if isinstance(item, Rule)]
         if until:
             labels[_STOPPED] = Definition(_STOPPED, until, "", until.span or rules[0].span)
-            rules = [rule._replace(guard=both(Unary("not", Label(_STOPPED)), rule.guard)) for rule in rules]
+            going = Unary("not", Label(_STOPPED))  # a state that is left at once does not count as reached
+            rules = [rule if rule.is_instant else rule._replace(guard=both(going, rule.guard)) for rule in rules]
         return replace(
             model,
             variables={name: model.variables[name] for name in members if isinstance(name, str)},
@@ -80,6 +81,7 @@ class Splitting:
             money=(),
             claims=(),
             families=None,
+            parts={},
         )
 
     def alone(self, groups: Groups) -> Model:

@@ -18,10 +18,10 @@ from relc.compiler.rules.arrays import StateArrays
 from relc.compiler.rules.space import RuleSpace
 from relc.dsl.syntax import Expr
 from relc.runtime.arrays import ROUNDING, Array
-from relc.runtime.plants.decision_diagram import Arithmetic
+from relc.runtime.plants.decision_diagram import Semiring
 from relc.runtime.problems import TimeValue
 
-NUMPY = Arithmetic(operator.mul, sum)
+NUMPY = Semiring(operator.mul, sum)
 
 
 def structure_function(

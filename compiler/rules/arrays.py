@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from relc.compiler.point.values import Unset, Values
+from relc.compiler.rules.descriptions import state_description
 from relc.dsl.arithmetic import ExactEvaluator, Real
 from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.evaluation import OPERATORS, Evaluator
@@ -109,8 +110,15 @@ class StateArrays(Evaluator[Any]):
     def with_values(self, values: Values) -> "StateArrays":
         return StateArrays(values, self._columns, self._unknown)
 
-    def describe(self, state: int) -> str:
-        return ", ".join(f"{name} = {column[state]}" for name, column in self._columns.items())
+    def describe(self, state: int, equals: str = " = ", continued: Collection[str] = ()) -> str:
+        row = {name: int(column[state]) for name, column in self._columns.items()}
+        standing = [name for name, runs in self._running_units.items() if not runs[state]]
+        return state_description(self._values.model, row, equals, standing, continued)
+
+    @cached_property
+    def _running_units(self) -> dict[str, Mask]:
+        units = self._values.model.units.items()
+        return {name: self.mask(unit.runs) for name, unit in units if unit.runs and name in self._columns}
 
     def _in_each_state(self, expression: Expr) -> Any:
         with np.errstate(all="ignore"):  # a value that is not finite is reported where it is used

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relc.compiler.graphs.regeneration import Kind
+from relc.compiler.instants.arrays import with_instants_first
 from relc.compiler.plants.groups import splitting_of
 from relc.compiler.point.values import Values
 from relc.compiler.rules.enumeration import TooManyStates, check_nearest
@@ -66,19 +67,20 @@ def _census(values: Values) -> Census:
     try:
         return _listed_census(values)
     except TooManyStates:
-        check_nearest(values)
+        check_nearest(with_instants_first(values))
         return Census({}, 0, (), [], frozenset(rule.span.start for rule in values.model.rules), unlisted=1)
 
 
 def _idle(rules: Iterable[Rule], fired: frozenset[int]) -> tuple[Diagnostic, ...]:
-    lines = {rule.span.start: rule.span._replace(where="") for rule in rules}  # of a family, one member is enough
+    # Of a family, one member is enough.
+    lines = {rule.span.start: rule.span._replace(where="") for rule in rules if not rule.part}
     idle = (span for start, span in lines.items() if start not in fired)
     return tuple(warning("this rule never fires", span, "check its guard and its rate") for span in idle)
 
 
 def _listed_census(values: Values) -> Census:
     states = RuleStates(values)
-    found, rules = states.found, values.model.rules
+    found, rules = states.found, states.rules
     _, kept = states.ages()
     is_plain_rate = np.array([not rule.clock and not rule.restarts for rule in rules], dtype=bool)
     entering = (found.source != found.target) | ~is_plain_rate[found.rule]
@@ -86,11 +88,11 @@ def _listed_census(values: Values) -> Census:
     fresh[found.target[entering & (kept == 0)]] = fresh[found.initial] = True
     aged[found.target[entering & (kept != 0)]] = True
     masks = {Kind.REGENERATIVE: fresh & ~aged, Kind.VIA: aged & ~fresh, Kind.BOTH: fresh & aged}
-    fired = frozenset(rules[k].span.start for k in np.flatnonzero(np.bincount(found.rule)))
+    fired = frozenset(rules[k].span.start for k in states.fired if not rules[k].part)
     counts = {kind: int(mask.sum()) for kind, mask in masks.items() if mask.any()}
     keeps = entering & (kept != 0)
     clocks: dict[int, set[str]] = defaultdict(set)
     for pair in np.unique(found.rule[keeps].astype(np.int64) << 32 | kept[keeps]).tolist():
         clocks[pair >> 32] |= states.clock_names(pair & 0xFFFFFFFF)
-    kept_by_rule = [(rules[k], tuple(sorted(clocks[k]))) for k in clocks]
+    kept_by_rule = [(rules[k], tuple(sorted(clocks[k]))) for k in clocks if not rules[k].part]
     return Census(counts, len(found.source), _idle(rules, fired), kept_by_rule, fired)

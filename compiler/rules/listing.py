@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from relc.compiler.graphs.copies import with_shared_clocks
 from relc.compiler.graphs.regeneration import Structure, analyse
+from relc.compiler.instants.arrays import all_states, left_at_once
 from relc.compiler.point.conditions import structural_parameters
 from relc.compiler.point.values import Values
 from relc.compiler.rules.arrays import StateArrays
-from relc.compiler.rules.enumeration import Enumeration, TooManyStates, beyond_limit, enumerate_states
+from relc.compiler.rules.enumeration import MAX_STATES, TooManyStates, beyond_limit
 from relc.compiler.rules.space import held_states
 from relc.dsl.arithmetic import Real
 from relc.dsl.dependencies import expressions_of, names_in
@@ -20,6 +22,7 @@ from relc.dsl.diagnostics import RelcError, error
 from relc.dsl.model import Model, State, Transition
 from relc.dsl.names import suggestion
 from relc.dsl.printer import show
+from relc.dsl.simplifying import ONE, ZERO, number, simplified
 from relc.dsl.syntax import (
     COMPARISONS,
     Call,
@@ -36,38 +39,42 @@ from relc.dsl.syntax import (
 )
 from relc.runtime.arrays import Mask
 
-_ZERO, _ONE = Number(Fraction(0)), Number(Fraction(1))
+_PASSED_FOR_EACH = 20  # states that are left at once, which a list may pass through for each that it may hold
 
 
-def listed(structure: Structure, limit: int, purpose: str, given: Mapping[str, Real] | None = None) -> Structure:
+def listed(
+    structure: Structure, limit: int, purpose: str, given: Mapping[str, Real] | None = None, averages: bool = False
+) -> Structure:
     """The structure itself if its states are explicit. `purpose` begins the error for more than `limit` of them.
 
-    States are numbered from 0 in the dictionary order of their variables' values.
+    States are numbered from 0 in the dictionary order of their variables' values. A long-run `average` becomes a sum
+    of fractions, unless `averages` are wanted.
     """
     structure = structure.at(given or {})
     model = structure.model
     if not model.variables:
         return structure
     fixed = {name: given[name] for name in structural_parameters(model) if given and name in given}
-    return listed_with_states(model, limit, purpose, tuple(fixed.items()))[0]
+    return listed_with_states(model, limit, purpose, tuple(fixed.items()), averages)[0]
 
 
 @lru_cache(maxsize=4)
 def listed_with_states(
-    model: Model, limit: int, purpose: str, fixed: tuple[tuple[str, Real], ...] = ()
+    model: Model, limit: int, purpose: str, fixed: tuple[tuple[str, Real], ...] = (), averages: bool = True
 ) -> tuple[Structure, StateArrays]:
-    """Also the variables' values in each."""
+    """Also the variables' values in each state in which time passes, in the order of their numbers."""
     try:
-        lister = _Lister(model.with_values(dict(fixed)), limit)
+        lister = _Lister(model.with_values(dict(fixed)), limit, averages)
     except TooManyStates:
         fix = "make it smaller with --set; `solve`, the studies and `simulate` take it as it is"
         raise beyond_limit(f"{purpose} at most {limit:,} states, and this model has more", fix) from None
-    return analyse(lister.model()), lister.states
+    structure = analyse(lister.model())
+    return analyse(with_shared_clocks(lister.described(structure))) if model.parts else structure, lister.timed_states
 
 
 class _Lister:
-    def __init__(self, model: Model, limit: int) -> None:
-        self._model = model
+    def __init__(self, model: Model, limit: int, averages: bool) -> None:
+        self._model, self._averages = model, averages
         self._values = Values(model)
         self._fixed = structural_parameters(model)
         # The list must hold whatever the other parameters are, since closed forms and solvers are functions of them.
@@ -75,12 +82,24 @@ class _Lister:
         for name in model.order:
             if name in model.lets and self._free.intersection(names_in(expressions_of(model.lets[name]))):
                 self._free.add(name)
-        self._found: Enumeration = enumerate_states(self._values, limit, self._free)
-        self.states = self._found.states
-        self._names = [str(k) for k in range(self._found.states.size)]
+        has_instants = any(rule.is_instant for rule in model.rules)
+        most = min(limit * (1 + _PASSED_FOR_EACH * has_instants), MAX_STATES - 1)
+        self._found = all_states(self._values, most, self._free)
+        vanishing = left_at_once(self._found, model.rules)
+        self._timed: list[int] = np.flatnonzero(~vanishing).tolist()
+        if len(self._timed) > limit:
+            raise TooManyStates
+        # Those that are left at once come last. The first of them is the start, since it alone may stay.
+        order = np.argsort(vanishing * (1 + (np.arange(len(vanishing)) != self._found.initial)), kind="stable")
+        self._names = [str(k) for k in np.argsort(order).tolist()]
         self._labels = {name: self._found.states.mask(Label(name)) for name in model.labels}
         self._substituted: dict[tuple[Expr, tuple[int, ...]], Expr] = {}
         self._columns: dict[Expr, dict[Expr, Any]] = {}
+
+    @property
+    def timed_states(self) -> StateArrays:
+        states = self._found.states
+        return StateArrays(self._values, {name: states.column(name)[self._timed] for name in self._model.variables})
 
     def model(self) -> Model:
         model, found = self._model, self._found
@@ -93,13 +112,15 @@ class _Lister:
         for move in np.argsort(found.source, kind="stable").tolist():
             rule, source, target = model.rules[found.rule[move]], found.source[move], found.target[move]
             firing = rule.clock, self._in_state(rule.weight, source), rule.restarts, rule.events
-            transitions.append(Transition(self._names[source], self._names[target], *firing, rule.span))
+            transitions.append(
+                Transition(self._names[source], self._names[target], *firing, rule.span, rule.is_instant)
+            )
         span = next(iter(model.variables.values())).span
-        held = held_states(model, found)
+        held = held_states(model.holds, model.rules, found)
         states = {
             name: State(
                 name,
-                found.states.describe(k).replace(" = ", "="),
+                found.states.describe(k, "="),
                 _true_in(self._labels, k),
                 None,
                 _true_in(held, k),
@@ -121,8 +142,21 @@ class _Lister:
             holds=(),
             families=None,
             is_listed=True,
+            restarted=() if model.parts else model.restarted,  # the parts' moves restart nothing
             fixed=tuple(self._fixed),
         )
+
+    def described(self, structure: Structure) -> Structure:
+        """With FR for the repairs that go on from the state before, however a state is entered."""
+        model, states = structure.model, dict(structure.model.states)
+        aged = {model.initial: frozenset[str]()}
+        for move in (move for moves in structure.moves.values() for move in moves):
+            aged[move.target] = aged.get(move.target, structure.kept[move]) & structure.kept[move]
+        for k in self._timed:
+            name = self._names[k]
+            continued = [state for state, unit in model.units.items() if unit.repair in aged.get(name, ())]
+            states[name] = states[name]._replace(description=self._found.states.describe(k, "=", continued))
+        return replace(structure, model=replace(model, states=states))
 
     def _rewritten(self, node: Expr) -> Expr:
         """A formula with no variables: a comparison becomes a label, and an average a sum of fractions."""
@@ -132,23 +166,24 @@ class _Lister:
                 return Label(show(node), span=node.span)
             case Call("if", (condition, *sides)):  # here its condition is on the parameters
                 return replace(node, arguments=(condition, *map(self._rewritten, sides)))
-            case Call("average", (rate,)):
+            case Call("average", (rate,)) if not self._averages:
                 shares = [_product(amount, Call("fraction", (states,))) for amount, states in self._amounts(rate)]
                 return replace(_sum(shares), span=node.span)
             case Call("average" | "total", (rate, *horizon)):
                 if depends_on_state(rate):
-                    rate = _sum([Call("if", (states, amount, _ZERO)) for amount, states in self._amounts(rate)])
+                    rate = _sum([Call("if", (states, amount, ZERO)) for amount, states in self._amounts(rate)])
                 return replace(node, arguments=(rate, *map(self._rewritten, horizon)))
             case Kernel(_, path) if unknown := [state for state in path if state not in self._names]:
-                raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", self._names, "states"))
+                known = (self._names[k] for k in self._timed)
+                raise error(f"unknown state `{unknown[0]}`", node.span, suggestion("?", known, "states"))
         return node.with_children(tuple(map(self._rewritten, node.children)))
 
     def _amounts(self, rate: Expr) -> list[tuple[Expr, Expr]]:
         """Each value but 0 that an expression takes, and the condition for it."""
         groups: dict[Expr, list[Expr]] = {}
-        for k, name in enumerate(self._names):
-            groups.setdefault(self._in_state(rate, k), []).append(Name(name))
-        return [(amount, Call("states", tuple(states))) for amount, states in groups.items() if amount != _ZERO]
+        for k in self._timed:
+            groups.setdefault(self._in_state(rate, k), []).append(Name(self._names[k]))
+        return [(amount, Call("states", tuple(states))) for amount, states in groups.items() if amount != ZERO]
 
     def _in_state(self, expression: Expr, state: int) -> Expr:
         if expression not in self._columns:
@@ -179,13 +214,10 @@ class _Lister:
         node = node.with_children(tuple(self._substitute(child, point) for child in node.children))
         if self._free.isdisjoint(names_in([node])) and isinstance(node, Operation | Unary | Call):
             try:
-                return Number(Fraction(self._values.evaluate(node)), span=node.span)
+                return replace(number(Fraction(self._values.evaluate(node))), span=node.span)
             except RelcError:
                 return node  # reported when the rates are checked
-        if isinstance(node, Operation) and set(node.operators) == {"*"}:
-            factors = tuple(x for x in node.operands if not (isinstance(x, Number) and x.value == 1)) or (_ONE,)
-            return replace(node, operators=("*",) * (len(factors) - 1), operands=factors) if factors[1:] else factors[0]
-        return node
+        return simplified(node)
 
 
 def _true_in(masks: Mapping[str, Mask], state: int) -> tuple[str, ...]:
@@ -193,8 +225,8 @@ def _true_in(masks: Mapping[str, Mask], state: int) -> tuple[str, ...]:
 
 
 def _sum(terms: list[Expr]) -> Expr:
-    return Operation(("+",) * (len(terms) - 1), tuple(terms)) if terms[1:] else next(iter(terms), _ZERO)
+    return Operation(("+",) * (len(terms) - 1), tuple(terms)) if terms[1:] else next(iter(terms), ZERO)
 
 
 def _product(amount: Expr, share: Expr) -> Expr:
-    return share if amount == _ONE else Operation(("*",), (amount, share))
+    return share if amount == ONE else Operation(("*",), (amount, share))

@@ -6,7 +6,9 @@ from relc.compiler.claims.verdicts import Verdict
 from relc.compiler.graphs.kept_ages import KeptAge
 from relc.compiler.graphs.regeneration import Structure
 from relc.compiler.point.values import Values
+from relc.dsl.dependencies import needed_by
 from relc.dsl.model import Clock, Definition, Model, Parameter, Rule
+from relc.dsl.printer import show
 from relc.dsl.syntax import Name, Number
 from relc.render import verdicts as wording
 from relc.render.kept_ages import kept_ages_table
@@ -34,7 +36,7 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
             (
                 name,
                 state.description,
-                ", ".join(state.labels),
+                ", ".join(label for label in state.labels if _is_own(model, label)),
                 KIND_MEANINGS[structure.kinds[name]],
                 listed_cells(
                     ", ",
@@ -45,13 +47,22 @@ def _state_tables(structure: Structure) -> Iterator[Table]:
         ]
         title = f"States. The system starts in state {model.initial}."
         yield Table(title, ("State", "Description", "Labels", "Kind", "Clocks"), rows)
-    labels = [(name, label.value, label.description) for name, label in model.labels.items()]
+    labels = [(name, label.value, label.description) for name, label in model.labels.items() if _is_own(model, name)]
     yield Table("Derived labels.", ("Label", "Holds where", "Description"), labels)
 
 
 def _rule_tables(model: Model) -> Iterator[Table]:
-    variables = [(Name(v.name), v.low, v.high, v.start, v.description) for v in model.variables.values()]
-    yield Table("State variables.", ("Variable", "From", "To", "Start", "Description"), variables)
+    """Parts are shown as they were written, and not as the rules that they become."""
+    parts = [(part.name, show(part.call), part.description) for part in model.parts.values()]
+    yield Table("Parts.", ("Part", "Definition", "Description"), parts)
+    crews = [(name, model.variables[f"{name}.busy"].high) for name in model.scope.parts.names("crew")]
+    yield Table("Repair crews.", ("Crew", "Members"), crews)
+    variables: list[tuple[Cell, ...]] = [
+        (Name(v.name), ", ".join(v.names), "" if v.names else v.low, "" if v.names else v.high, v.start, v.description)
+        for v in model.variables.values()
+        if not model.scope.is_of_part(v.name)
+    ]
+    yield Table("State variables.", ("Variable", "Values", "From", "To", "Start", "Description"), variables)
     rules = [
         (
             rule.guard,
@@ -61,9 +72,11 @@ def _rule_tables(model: Model) -> Iterator[Table]:
             ", ".join(rule.events),
         )
         for rule in model.rules
+        if not rule.part
     ]
     yield Table("Rules.", ("When", "Change", "Trigger", "Restarts", "Events"), rules)
-    yield Table("Pauses.", ("Clocks", "When"), [(symbols(h.clocks), h.condition) for h in model.holds])
+    holds = [(symbols(h.clocks), h.condition) for h in model.holds if not model.scope.is_of_part(h.clocks[0])]
+    yield Table("Pauses.", ("Clocks", "When"), holds)
 
 
 def clock_law(clock: Clock, digits: int = SHOWN_DIGITS) -> Cell:
@@ -79,10 +92,13 @@ def _value_tables(model: Model) -> Iterator[Table]:
         value = "none" if values.failure(name) else Numeral(values[name]) if formula else given(values[name])
         rows.append((Name(name), value, formula, item.description))
     yield Table("Parameters.", ("Name", "Value", "Formula", "Description"), rows, numeric=[1])
-    clocks = [(Name(name), clock_law(clock), clock.description) for name, clock in model.clocks.items()]
+    clocks = [
+        (Name(name), clock_law(clock), clock.description) for name, clock in model.clocks.items() if not clock.original
+    ]
     restarted = f" Every transition restarts {', '.join(model.restarted)}." * bool(model.restarted)
     yield Table(f"Clocks and their laws.{restarted}", ("Clock", "Law", "Description"), clocks)
-    measures = [(Name(name), measure.value) for name, measure in model.measures.items()]
+    needed = set(needed_by(model, map(Name, model.own_measures)))
+    measures = [(Name(name), measure.value) for name, measure in model.measures.items() if name in needed]
     yield Table("How the measures are defined.", ("Measure", "Definition"), measures)
 
 
@@ -102,8 +118,13 @@ def claim_blocks(verdicts: Sequence[Verdict]) -> Iterator[Block]:
         yield Table("Claims that hold.", ("Line", "Claim"), true, numeric=[0])
 
 
+def _is_own(model: Model, label: str) -> bool:
+    return label not in model.parts and not model.scope.is_of_part(label)
+
+
 def _trigger(rule: Rule) -> Phrase:
-    if not rule.clock:
+    if not rule.clock and not rule.is_instant:
         return Phrase("rate ", rule.weight)
     is_certain = isinstance(rule.weight, Number) and rule.weight.value == 1
-    return Phrase("on ", Name(rule.clock), *(() if is_certain else (" prob ", rule.weight)))
+    trigger = Phrase("on ", Name(rule.clock)) if rule.clock else "now"
+    return Phrase(trigger, *(() if is_certain else (" prob ", rule.weight)))

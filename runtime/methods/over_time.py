@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _MOST_DENSE_STATES = 1200  # forty squares of the matrix then take half a gigabyte
 _MOST_INVERTED_STATES = 600  # one transform then takes minutes
-_HAZARD_ERROR = 1e-13  # relative: that of a law given by a formula
+_HAZARD_ERROR = 1e-12  # relative: that of a law given by a formula, or of a far tail
+_TIME_ROUNDING = 4e-16  # relative, in a time or in an end of a law
 _KRYLOV_STEPS = 8000  # a projection costs about as much as so many steps of uniformization
 _HOPEFUL_STEPS = 600  # many chains have settled by then, however far the time
 
@@ -78,13 +79,16 @@ class FirstExit(Method):
 
     def answer(self, budget: float, t: float, is_cumulative: bool) -> TimeValue:
         process, reward = self.problem.reduced.process, self.problem.reward
-        clocks = process.clock_sets[process.running[process.source[0]]]
-        hazard = t * float(process.weight[process.clock == RATE].sum())
-        hazard -= sum(float(process.laws[clock].log_survival(t)) for clock in clocks)
+        laws = [process.laws[clock] for clock in process.clock_sets[process.running[process.source[0]]]]
+        rate = float(process.weight[process.clock == RATE].sum())
+        hazard = t * rate - sum(float(law.log_survival(t)) for law in laws)
         before, after = float(reward[process.source[0]]), float(reward[process.target[0]])
         stays, has_left = math.exp(-hazard), -math.expm1(-hazard)
         value, complement = before * stays + after * has_left, (1 - before) * stays + (1 - after) * has_left
-        return TimeValue(value, complement, _HAZARD_ERROR * (1 + min(hazard, 750)) * min(value, complement))
+        # Near a bounded law's end, the time's last digit is a large share of the distance to it.
+        density = sum(stays * float(law.hazard(t)) for law in laws if law.breaks and stays and t)
+        error = _HAZARD_ERROR * (1 + min(hazard, 750) / 100) * min(value, complement)
+        return TimeValue(value, complement, error + _TIME_ROUNDING * t * density)
 
 
 class _MarkovMethod(_CurveMethod):

@@ -15,7 +15,7 @@ Nodes = tuple[int, ...]
 ClassMove = tuple[int, int]  # a group's class before and after
 
 
-class Arithmetic(NamedTuple):
+class Semiring(NamedTuple):
     """What a mean is computed in."""
 
     product: Callable[[Any, Any], Any]
@@ -102,7 +102,7 @@ class DecisionDiagram:
         return found
 
     def means(
-        self, nodes: Iterable[int], chances: Any, worth: Callable[[Any], Any], numbers: Arithmetic
+        self, nodes: Iterable[int], chances: Any, worth: Callable[[Any], Any], numbers: Semiring
     ) -> dict[int, Any]:
         """Of some nodes, as `below` lists them. `chances[level][branch]` is that of a class."""
         found: dict[int, Any] = {}
@@ -114,7 +114,7 @@ class DecisionDiagram:
                 found[node] = worth(self.values[node])
         return found
 
-    def entry_rate(self, root: int, chances: Any, flows: Any, worth: Callable[[Any], Any], numbers: Arithmetic) -> Any:
+    def entry_rate(self, root: int, chances: Any, flows: Any, worth: Callable[[Any], Any], numbers: Semiring) -> Any:
         """Moves into a condition for each unit of time: each flow, times the chance that the others make it decisive.
 
         `flows[level]` has the rate of each move between classes.
