@@ -210,7 +210,8 @@ def test_a_path_in_no_order_is_followed_to_its_end():
 def test_later_runs_need_neither_numba_nor_scipy():
     texts = SCALES, counters(50, (1, 2), (1, 2)) + "measure L = average(n0)"
     found = [dict(relc.loads(text).solve(method="markov")) for text in texts]
-    script = f"import relc, sys; print([dict(relc.loads(text).solve(method='markov')) for text in {texts!r}], *sys.modules, sep='\\n')"
+    solving = f"[dict(relc.loads(text).solve(method='markov')) for text in {texts!r}]"
+    script = f"import relc, sys; print({solving}, *sys.modules, sep='\\n')"
     lines = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.splitlines()
     assert lines[0] == str(found)
     assert not {"numba", "scipy"} & set(lines)

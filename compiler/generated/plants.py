@@ -161,14 +161,11 @@ class PlantLowering(Lowering):
     def _new_listed(self, groups: Groups) -> tuple[Structure, StateArrays]:
         found = listed_with_states(self._splitting.alone(groups), self._most_states, "a solver is written out for")
         check_weights(Values(model := found[0].model))
-        if (folded := model.instants) and (
-            folded.clock
-            or folded.looped
-            or model.lets.keys() - self._values.model.lets
-            or any(not isinstance(move.weight, Number) for move in folded.moves)
-        ):
-            message = "a solver of independent groups takes no `now` rule with a formula for its prob, in a loop or at the start"
-            raise error(message, folded.moves[0].span, _AS_IT_IS)
+        if folded := model.instants:
+            has_formulas = not all(isinstance(move.weight, Number) for move in folded.moves)
+            if has_formulas or folded.clock or folded.looped or model.lets.keys() - self._values.model.lets:
+                message = "a solver of independent groups takes no `now` rule that has a formula, loops, or starts it"
+                raise error(message, folded.moves[0].span, _AS_IT_IS)
         return found
 
     @cached_property

@@ -66,7 +66,7 @@ class PlantCurve:
             # A group that alone makes the set hold, as in series, may as well stay where it is.
             ends = (np.isin(own, list(some)) for own, some in zip(found.classes, diagram.sufficient(stop), strict=True))
             engines = [plant.stopped(engine, states) for engine, states in zip(engines, ends, strict=True)]
-            moves = [found.moves(k, e.solver.process.source, e.solver.process.target) for k, e in enumerate(engines)]
+            moves = [found.moves(level, *_timed_moves(engine)) for level, engine in enumerate(engines)]
             if diagram.can_be_left(stop, moves):
                 raise NotApplicable("takes a first passage only to a set that cannot be left, or of groups in series")
         shared: dict[tuple[int, bytes], _ClassCurves] = {}  # by equal groups
@@ -156,6 +156,13 @@ class PlantCurve:
             k * time for time in breaks if end / time < MOST_PANELS / 2 for k in range(1, math.ceil(end / time))
         }
         return next((some for some in (multiples | breaks, breaks) if len(some) < MOST_PANELS / 2), set())
+
+
+def _timed_moves(engine: Engine) -> tuple[Indices, Indices]:
+    """Without those of a start that is left at once, and so is in no set."""
+    process = engine.solver.process
+    edges = (process.start[process.source] == 0) | (not engine.space.starts_at_once)
+    return process.source[edges], process.target[edges]
 
 
 def _gap(integrated: Array, exact: list[Array]) -> float:
