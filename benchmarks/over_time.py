@@ -9,8 +9,9 @@ from plant_family import model_text
 from processes import RELC, median_seconds
 
 # Made-up models: four counters whose rates span six powers of ten, and a standby in discrete time.
+# Each counter reads x1 to no effect, or relc would solve them one by one.
 STIFF = """for k in 1..4: var x[k]: 0..8
-for k in 1..4: when x[k] < 8 -> x[k] = x[k] + 1 rate 100^(2 - k)
+for k in 1..4: when x[k] < 8 and x1 >= 0 -> x[k] = x[k] + 1 rate 100^(2 - k)
 for k in 1..4: when x[k] > 0 -> x[k] = x[k] - 1 rate 2*100^(2 - k)
 """
 DISCRETE = """clock tick ~ det(1)
