@@ -1,8 +1,13 @@
 import gc
+import os
 from importlib.resources import files
 from typing import NamedTuple
 
 import pytest
+
+# Each core has a worker already, and idle threads of numpy would spin on it. This must come before numpy loads.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from relc.cli import main
 from relc.runtime.methods import METHODS
