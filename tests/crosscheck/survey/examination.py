@@ -1,5 +1,6 @@
 """Holding `solve` to each second opinion, on one model."""
 
+import gc
 import math
 import traceback
 from typing import NamedTuple
@@ -37,6 +38,7 @@ def examine(subject, groups=None, limit=LIMIT):
             found.append(Finding(command, group, "wrong", traceback.format_exc(limit=-3)))
         return None
 
+    gc.collect()  # the last model's solvers hold gigabytes in few objects, which the collector does not count
     relc.loads(subject.nudged or subject.text)  # a slip of the generator must not pass for a refusal
     for group in groups or subject.asked:
         names = GROUPS[group]
